@@ -8,23 +8,30 @@ import numpy as np
 from engine.errors import Cancelled, EndemicaError
 from engine.progress import Progress
 from engine.studies import STUDIES
+from engine.studies.indicator import r0_indicator
 from storage.model_file.reader import parse_model
 from tests.agreement.generator import plausible, rounded
 from tests.agreement.peer import Peer
-from tests.models import study
+from tests.agreement.run import Lost
+from tests.models import curves, study
 
 # Each is held against those before it. The last two take most of the time.
-VERBS = ("check", "r0", "equilibria", "stability", "cycle", "bifurcation")
+VERBS = ("check", "simulate", "r0", "equilibria", "indicator", "stability", "cycle", "bifurcation")
 RUNS = 4
 # The bifurcation diagram spans this factor on either side of beta.
 SPAN = 4
 # Roots nearer than this to the imaginary axis decide nothing.
 MARGINAL = 1e-7
+# The time course is compared on these days, and may be off by this part of each peak. The peer's
+# delays are approximants, which blur the kink that the start leaves in them.
+STEP, STEPS = 10, 30
+COURSE_ERROR = 1e-4
+PADE_ERROR = 1e-2
 MISSING_MARKS = {"unmarked_infected", "unmarked_infection"}
 
 
 def prepared(seed):
-    """A model and its peer, with `beta` set for an R0 from 0.4 to 8, often near 1."""
+    """A model with `beta` set for an R0 from 0.4 to 8, often near 1."""
     model = plausible(seed)
     peer = Peer(model)
     random = np.random.default_rng([seed, 1])
@@ -32,7 +39,7 @@ def prepared(seed):
     r0 = math.exp(random.uniform(math.log(low), math.log(high)))
     beta = peer.beta_for(r0) or peer.beta_for(1.01 * peer.r0(0.0)) * random.uniform(0.5, 2)
     model.parameters["beta"] = rounded(beta)
-    return model, peer
+    return model
 
 
 class UntilTheNumbers(Progress):
@@ -55,13 +62,14 @@ def numbers_of(verb, model, **options):
 class Trial:
     """Each method named for a verb yields that study's contradictions, as sentences."""
 
-    def __init__(self, seed):
-        self.plausible, self.peer = prepared(seed)
-        self.model = parse_model(self.plausible.text())
+    def __init__(self, plausible):
+        self.plausible = plausible
+        self.peer = Peer(plausible)
+        self.model = parse_model(plausible.text())
         self.ends = [self.peer.end(start) for start in self.peer.starts(RUNS)]
         self.settled = [end for end in self.ends if end.kind != "unsettled"]
         self.lasting = [end for end in self.settled if self.peer.lasts(end)]
-        self.forced = self.plausible.period is not None
+        self.forced = self.peer.period is not None
         self.invades = (self.peer.growth_in_a_period(1) if self.forced else self.peer.r0()) > 1
         self.listed = []
         self.tally = collections.Counter(f"SciPy run: {end.kind}" for end in self.ends)
@@ -81,10 +89,6 @@ class Trial:
     def alike(self, a, b):
         return a.kind == b.kind and self.same(a.high, b.high, 0.03 if a.kind == "cycle" else 1e-3)
 
-    def is_at_rest(self, y, beta=None):
-        turnover = np.abs(self.peer.jacobian(y, beta)) @ np.abs(y)
-        return np.all(np.abs(self.peer.slope(y, beta)) <= 1e-5 * turnover + 1e-12 * y.max())
-
     def check(self):
         kinds = {problem["kind"] for problem in study("check", self.model).data["problems"]}
         if unexpected := kinds - (MISSING_MARKS if self.plausible.unmarked else set()):
@@ -92,16 +96,37 @@ class Trial:
         if self.plausible.unmarked & {*self.plausible.infected} and not kinds:
             yield f"nothing is said of the unmarked {sorted(self.plausible.unmarked)}"
 
+    def simulate(self):
+        columns = curves(self.model, until=STEP * STEPS, points=STEPS + 1)
+        given = np.array([columns[name] for name in self.peer.names]).T
+        try:
+            course = self.peer.course(STEP, STEPS)
+        except Lost:
+            self.tally["SciPy time course: lost"] += 1
+            return
+        errors = np.abs(given - course).max(axis=0) / (course.max(axis=0) + 1e-6 * course.max())
+        delayed = self.plausible.lagged or "fixed(" in self.plausible.text()
+        if errors.max() > (PADE_ERROR if delayed else COURSE_ERROR):
+            yield f"{self.peer.names[errors.argmax()]} is off by {errors.max():.2g} of its peak"
+
+    def indicator(self):
+        shown = r0_indicator(self.model, Progress())
+        self.tally[f"indicator: {shown.tone}"] += 1
+        if shown.tone == "unknown":
+            yield f"it says '{shown.verdict}'"
+        elif shown.tone == "spreads" and not self.invades:
+            yield f"it says '{shown.verdict}', but a small outbreak fades"
+        elif shown.tone == "dies out" and (self.invades or self.lasting):
+            yield f"it says '{shown.verdict}', but the infection can last"
+
     def r0(self):
         data = study("r0", self.model, brief=True).data
         if self.forced:
-            if not math.isclose(self.peer.growth_in_a_period(data["r0"]), 1, rel_tol=1e-3):
-                yield f"the periodic R0 is not {data['r0']}"
-        elif not math.isclose(data["r0"], self.peer.r0(), rel_tol=1e-6):
+            r0 = data["with_events" if self.plausible.pulse else "r0"]
+            if not (r0 and math.isclose(self.peer.growth_in_a_period(r0), 1, rel_tol=1e-3)):
+                yield f"the periodic R0 is not {r0}"
+        if not self.plausible.period and not math.isclose(data["r0"], self.peer.r0(), rel_tol=1e-6):
             yield f"R0 is {self.peer.r0()}, not {data['r0']}"
-        growth = data.get("growth_rate")
-        if growth is not None and (growth > 0) != self.invades:
-            yield f"the growth rate is {growth}, but R0 is {data['r0']}"
         if not self.same(self.peer.vector(data["disease_free"]), self.peer.disease_free, 1e-6):
             yield f"the disease-free state is {self.peer.disease_free}, not {data['disease_free']}"
 
@@ -115,7 +140,7 @@ class Trial:
             if not y[self.peer.hosts].any():
                 continue
             leading = self.peer.roots(y)[0].real
-            if not self.is_at_rest(y):
+            if not self.peer.is_at_rest(y):
                 yield f"{e['state']} is no equilibrium"
             elif abs(leading) > MARGINAL and e["stable"] != (leading < 0):
                 yield f"{e['state']} has the leading root {leading}, but stable = {e['stable']}"
@@ -127,6 +152,14 @@ class Trial:
 
     def stability(self):
         data = study("stability", self.model, threads=1).data
+        final = self
+        if self.plausible.intervention:
+            final = Trial(self.plausible.after_intervention())
+            final.tally = self.tally
+            yield from final.equilibria()
+        yield from final.against_verdicts(data)
+
+    def against_verdicts(self, data):
         free, endemic = data["disease_free"], data["endemic"]
         self.tally.update([f"disease-free: {free}", f"endemic: {endemic}"])
         stable = [e for e in self.listed if e["stable"]]
@@ -163,7 +196,7 @@ class Trial:
         y = self.peer.vector(witness)
         if not y[self.peer.hosts].any():
             return False
-        if not self.forced and self.is_at_rest(y):
+        if not self.forced and self.peer.is_at_rest(y):
             return not self.same(y, state)
         end = self.peer.end(y)
         return end.kind != "rest" or not self.same(end.low, state)
@@ -190,7 +223,7 @@ class Trial:
             roots = self.peer.roots(y, point["value"])
             gaps = roots.real[roots.imag != 0] if point["kind"] == "hopf" else roots
             neutral = np.abs(gaps).min(initial=math.inf) <= 1e-5 * np.abs(roots).max()
-            if not (neutral and self.is_at_rest(y, point["value"])):
+            if not (neutral and self.peer.is_at_rest(y, point["value"])):
                 yield f"there is no {point['kind']} at beta = {point['value']}"
         if inside and "two strains" not in self.plausible.features:
             yield from self.against_equilibria(result.data["direction"], points, threshold)

@@ -1,71 +1,11 @@
-"""Plausible models from a seed, as plain lists of flows and as model files.
-
-Every formula is valid both in a model file and in Python, so that `peer` can build the equations
-without the engine.
-"""
+"""Plausible models from a seed."""
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+import re
 
 import numpy as np
 
-
-class Flow(NamedTuple):
-    name: str
-    sources: tuple[str, ...]
-    target: str | None
-    kind: str
-    formula: str
-    infection: bool
-
-
-@dataclass
-class Plausible:
-    seed: int
-    size: float
-    """Of the host population without infection."""
-    features: list[str] = field(default_factory=list)
-    parameters: dict[str, float] = field(default_factory=dict)
-    initial: dict[str, float] = field(default_factory=dict)
-    infected: list[str] = field(default_factory=list)
-    """Those that are empty without infection and lead to more of it, whatever the file says."""
-    uncounted: list[str] = field(default_factory=list)
-    flows: list[Flow] = field(default_factory=list)
-    unmarked: set[str] = field(default_factory=set)
-    """Compartments and flows whose marks the file leaves out."""
-    period: float | None = None
-    conserved: bool = False
-    """Whether the number of hosts never changes."""
-
-    @property
-    def hosts(self):
-        return [name for name in self.initial if name not in self.uncounted]
-
-    def text(self):
-        lines = [
-            "format = 1",
-            f'name = "seed {self.seed}: {", ".join(self.features)}"',
-            *([f"period = {self.period}"] if self.period else []),
-            "[parameters]",
-            *(f"{name} = {value!r}" for name, value in self.parameters.items()),
-            "[compartments]",
-        ]
-        for name, size in self.initial.items():
-            marked = name in self.infected and name not in self.unmarked
-            more = ", infected = true" * marked + ", counted = false" * (name in self.uncounted)
-            lines.append(f"{name} = {{ initial = {size!r}{more} }}")
-        lines.append("[flows]")
-        for flow in self.flows:
-            sources = list(flow.sources) if len(flow.sources) != 1 else flow.sources[0]
-            keys = [
-                *([f"from = {sources!r}"] if sources else []),
-                *([f"to = {flow.target!r}"] if flow.target else []),
-                f"{flow.kind} = {flow.formula!r}",
-                *["infection = true"] * (flow.infection and flow.name not in self.unmarked),
-            ]
-            lines.append(f"{flow.name} = {{ {', '.join(keys)} }}")
-        return "\n".join([*lines, "[run]", "until = 1000", ""])
+from tests.agreement.plausible import LAGGED, Flow, Plausible, Pulse, Stay
 
 
 def rounded(value):
@@ -235,6 +175,41 @@ class _Builder:
         if self.random.random() < 0.5:
             self.model.unmarked = {name for name in names if self.random.random() < 0.4}
 
+    def stay(self, kind):
+        """In place of the rate at which a compartment is left for the next."""
+        ends = ("onset", "waning") if kind == "fixed" else ("onset", "recovery", "waning")
+        flows = self.model.flows
+        places = [k for k, flow in enumerate(flows) if flow.name in ends]
+        if not places:
+            return
+        place = self.pick(*places)
+        (source,) = flows[place].sources
+        self.model.stays[source] = Stay(kind, self.pick(2, 3, 4), flows[place].formula)
+        flows[place] = flows[place]._replace(kind="share", formula="1")
+        self.model.features.append(f"{kind} stay in {source}")
+
+    def lag(self):
+        """Contacts are with those who were infectious a while ago."""
+        flows = self.model.flows
+        for k, flow in enumerate(flows):
+            if flow.infection or flow.name == "boosting":
+                flows[k] = flow._replace(formula=re.sub(r"\bI\b", LAGGED, flow.formula))
+        if self.model.lagged:
+            self.parameter("delay", 1, 15)
+            self.model.features.append("lag")
+
+    def memory_and_events(self):
+        model = self.model
+        kind = self.pick(*["erlang"] * 3, "survival", "fixed", "fixed", "lag", *[None] * 33)
+        if kind == "lag" and not model.period:
+            self.lag()
+        elif kind and not model.period:
+            self.stay(kind)
+        elif "vaccine" in model.features and not model.period and self.has("pulses", 0.25):
+            model.pulse = Pulse(self.pick(30, 90, 365), rounded(self.random.uniform(0.1, 0.8)))
+        if not model.pulse and self.has("intervention", 0.06):
+            model.intervention = self.pick(0.2, 0.5, 2)
+
 
 def plausible(seed):
     """Its `beta` is 1, and is for the caller to set."""
@@ -250,4 +225,5 @@ def plausible(seed):
         builder.second_strain(after)
     builder.demography(demography)
     builder.drop_marks()
+    builder.memory_and_events()
     return builder.model

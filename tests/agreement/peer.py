@@ -1,20 +1,21 @@
 """A plausible model solved with NumPy and SciPy alone: nothing here imports the engine."""
 
+import functools
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import odeint
 from scipy.optimize import brentq
 
-# A trickle into every compartment, as a share of the population, keeps logarithms finite.
-TRICKLE = 1e-90
+from tests.agreement.equations import LINE, Equations
+from tests.agreement.plausible import INTERVENTION_TIME
+from tests.agreement.run import Lost, Run
+
 # Below this share of the population a compartment counts as empty.
 EMPTY = 1e-12
 STRETCH = 4000.0
 MOST_STRETCHES = 6
-SAMPLES = 1200
 
 
 class End(NamedTuple):
@@ -25,33 +26,20 @@ class End(NamedTuple):
     high: np.ndarray
 
 
-def _function(model, flows):
-    """f(y, t, beta), the net flow into each compartment."""
-    terms = {name: ["0*S"] for name in model.initial}
-    for flow in flows:
-        for source in flow.sources or (None,):
-            flux = f"({flow.formula})" + (f"*{source}" if flow.kind == "rate" else "")
-            if source:
-                terms[source].append(f"-{flux}")
-            if flow.target:
-                terms[flow.target].append(f"+{flux}")
-    source = (
-        f"def f(y, t, beta):\n {', '.join(model.initial)} = y\n N = {' + '.join(model.hosts)}\n"
-        f" return [{', '.join(''.join(own) for own in terms.values())}]"
-    )
-    names = {**model.parameters, "cos": math.cos, "pi": math.pi}
-    exec(source, names)
-    return names["f"]
-
-
 class Peer:
+    """It takes and gives the compartments' totals, with stages and ages spread as at rest."""
+
     def __init__(self, model):
         self.model = model
         self.names = list(model.initial)
         self.infected = np.isin(self.names, model.infected)
         self.hosts = np.isin(self.names, model.hosts)
-        self._all = _function(model, model.flows)
-        self._infections = _function(model, [flow for flow in model.flows if flow.infection])
+        self.period = model.pulse.every if model.pulse else model.period
+        self._equations = equations = Equations(model)
+        self._all = equations.function(equations.flows)
+        self._infections = equations.function(flow for flow in model.flows if flow.infection)
+        self._competing = equations.competing_rates()
+        self._infected = np.isin(equations.owners, [*model.infected, LINE])
         self.disease_free = self._disease_free()
 
     @property
@@ -61,10 +49,26 @@ class Peer:
     def vector(self, sizes):
         return np.array([sizes[name] for name in self.names], float)
 
-    def slope(self, y, beta=None):
-        return np.array(self._all(y, 0.0, self.beta if beta is None else beta))
+    def states(self, totals, beta=None):
+        owners = self._equations.owners
+        y = np.zeros(len(owners))
+        y[: len(totals)] = totals
+        if self.model.lagged:
+            line = self._equations.memories[LINE].shape(0)
+            y[owners == LINE] = line * y[self.names.index("I")] * self.model.parameters["delay"]
+        rates = self._competing(y, 0.0, self.beta if beta is None else beta)
+        for (name, memory), rate in zip(self._equations.memories.items(), rates, strict=True):
+            y[owners == name] = y[owners == name][0] * memory.shape(rate)
+        return y
 
-    def jacobian(self, y, beta=None, t=0.0, function=None):
+    def is_at_rest(self, totals, beta=None):
+        beta = self.beta if beta is None else beta
+        y = self.states(totals, beta)
+        turnover = np.abs(self._jacobian(y, beta)) @ np.abs(y)
+        allowed = 1e-5 * turnover + 1e-12 * y.max()
+        return np.all(np.abs(self._all(y, 0.0, beta)) <= allowed)
+
+    def _jacobian(self, y, beta=None, t=0.0, function=None):
         """By the complex step, which is exact to rounding."""
         step = 1e-30 * self.model.size
         nudged = y[:, None] + 1j * step * np.eye(len(y))
@@ -73,7 +77,7 @@ class Peer:
 
     def roots(self, y, beta=None):
         """Rightmost first, without the zero of a conserved total."""
-        roots = np.linalg.eigvals(self.jacobian(y, beta))
+        roots = np.linalg.eigvals(self._jacobian(self.states(y, beta), beta))
         if self.model.conserved:
             roots = np.delete(roots, np.abs(roots).argmin())
         return roots[np.argsort(-roots.real)]
@@ -81,18 +85,33 @@ class Peer:
     def _disease_free(self):
         y = np.where(self.infected, 0.0, self.vector(self.model.initial))
         y[0] += self.model.size - y[self.hosts].sum()
+        return self._without_infection(self.states(y, 0.0), 3e4)[: len(y)]
 
-        def healthy(y, t):
-            return np.where(self.infected, 0.0, self._all(y, t, 0.0))
+    def _healthy(self, y, t):
+        return np.where(self._infected, 0.0, self._all(y, t, 0.0))
 
+    def _without_infection(self, y, duration):
         tolerance = 1e-13 * self.model.size
-        return odeint(healthy, y, [0, 3e4], rtol=1e-12, atol=tolerance, mxstep=10**5)[-1]
+        return odeint(self._healthy, y, [0, duration], rtol=1e-12, atol=tolerance, mxstep=10**5)[-1]
 
-    def _blocks(self, beta, t=0.0):
+    @functools.cached_property
+    def _after_a_pulse(self):
+        """On the cycle without infection."""
+
+        def later(y):
+            return self.model.pulsed(self._without_infection(y, self.period))
+
+        y = self.disease_free
+        while not np.allclose(y, y := later(y), 1e-8, 0):
+            pass
+        return y
+
+    def _blocks(self, beta, t=0.0, y=None):
         """F and V."""
-        block = np.ix_(self.infected, self.infected)
-        new = self.jacobian(self.disease_free, beta, t, self._infections)[block]
-        return new, new - self.jacobian(self.disease_free, beta, t)[block]
+        y = self.states(self.disease_free) if y is None else y
+        block = np.ix_(self._infected, self._infected)
+        new = self._jacobian(y, beta, t, self._infections)[block]
+        return new, new - self._jacobian(y, beta, t)[block]
 
     def r0(self, beta=None):
         """With seasons, that of the mean rates."""
@@ -107,6 +126,8 @@ class Peer:
 
     def growth_in_a_period(self, divisor):
         """The spectral radius of the monodromy matrix of F(t) / divisor − V (Wang and Zhao)."""
+        if self.model.pulse:
+            return self._growth_between_pulses(divisor)
         period = self.model.period
         peak, moves = self._blocks(None)
         mean, _ = self._blocks(None, period / 4)
@@ -119,6 +140,19 @@ class Peer:
         end = odeint(slope, start, [0, period], rtol=1e-10, atol=1e-30, mxstep=10**5, h0=1e-9)[-1]
         return np.abs(np.linalg.eigvals(end.reshape(moves.shape))).max()
 
+    def _growth_between_pulses(self, divisor):
+        count = self.infected.sum()
+        size = len(self.names)
+
+        def slope(both, t):
+            new, moves = self._blocks(None, t, both[:size])
+            change = (new / divisor - moves) @ both[size:].reshape(count, count)
+            return np.append(self._healthy(both[:size], t), change)
+
+        start = np.append(self._after_a_pulse, np.eye(count))
+        end = odeint(slope, start, [0, self.period], rtol=1e-8, atol=1e-30, mxstep=10**5, h0=1e-9)
+        return np.abs(np.linalg.eigvals(end[-1, size:].reshape(count, count))).max()
+
     def starts(self, count):
         """Inside the feasible region, with few and with many infected in turn."""
         random = np.random.default_rng(self.model.seed)
@@ -129,35 +163,29 @@ class Peer:
             y[self.hosts] *= self.model.size / y[self.hosts].sum()
             yield y
 
+    def _run(self, y):
+        return Run(self.model, self._equations, self._all, y)
+
     def end(self, start):
-        """Followed in logarithms, so that no trough is too deep, until two stretches agree."""
-        trickle, beta, function = TRICKLE * self.model.size, self.beta, self._all
-
-        def slope(z, t):
-            y = [math.exp(min(max(one, -600.0), 60.0)) for one in z.tolist()]
-            return [(f + trickle) / size for f, size in zip(function(y, t, beta), y, strict=True)]
-
-        period = self.model.period
-        times = np.linspace(
-            0, 12 * period * math.ceil(STRETCH / 12 / period) if period else STRETCH, SAMPLES + 1
-        )
+        """Followed until two stretches agree."""
         # Compartments that start empty stay so, as far as the trickle lets them.
-        z = np.log(np.maximum(start, 1e-30 * self.model.size))
+        run = self._run(self.states(np.maximum(start, 1e-30 * self.model.size)))
+        length = (
+            12 * self.period * math.ceil(STRETCH / 12 / self.period) if self.period else STRETCH
+        )
         floor = EMPTY * self.model.size
         before = None
         for _ in range(MOST_STRETCHES):
-            with warnings.catch_warnings(action="ignore"):
-                path, report = odeint(
-                    slope, z, times, rtol=1e-9, atol=1e-8, mxstep=10**4, full_output=True
-                )
-            if "successful" not in report["message"]:
+            try:
+                path = run.onward(length)
+            except Lost:
                 break
-            z, y = path[-1], np.exp(path[SAMPLES // 2 :])
+            y = path[len(path) // 2 :]
             low, high = y.min(axis=0), y.max(axis=0)
             if high[self.hosts].sum() < floor:
                 return End("extinction", low, high)
             # A strain in a trough between outbreaks is empty too, but on its way up.
-            returning = (high < floor) & (z > path[SAMPLES // 2] + 1e-3)
+            returning = (high < floor) & (y[-1] > 1.001 * y[0]) & (y[0] > 0)
             if np.all(high - low <= 1e-5 * high + floor) and not returning.any():
                 return End("rest", y[-1], y[-1])
             swing = high - low
@@ -168,7 +196,28 @@ class Peer:
                 if np.all(drift <= 0.02 * swing + 1e-5 * high + floor) and not returning.any():
                     return End("cycle", low, high)
             before = swing
-        return End("unsettled", np.exp(z), np.exp(z))
+        return End("unsettled", start, start)
+
+    def course(self, step, count):
+        """[time, compartment] from the model's own start, whose events fall on a step.
+
+        Raises Lost.
+        """
+        model = self.model
+        y = self.states(np.maximum(self.vector(model.initial), 1e-14 * model.size))
+        for name in (name for name, stay in model.stays.items() if stay.kind != "fixed"):
+            # Everyone starts in the first stage.
+            y[np.flatnonzero(self._equations.owners == name)[1:]] = 0
+        run = self._run(y)
+        path = [y]
+        for t in range(step, step * count + 1, step):
+            run.smoothly(step, 1)
+            if model.pulse and t % model.pulse.every == 0:
+                run.y = model.pulsed(run.y)
+            if model.intervention and t == INTERVENTION_TIME:
+                run.beta *= model.intervention
+            path.append(run.y)
+        return np.array(path)[:, : len(self.names)]
 
     def lasts(self, end):
         return end.high[self.infected].max() > EMPTY * self.model.size

@@ -1,14 +1,14 @@
 import pytest
 
-from tests.agreement.contradictions import VERBS, Trial
+from tests.agreement.contradictions import VERBS, Trial, prepared
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_the_studies_of_a_plausible_model_agree_with_each_other_and_with_scipy(seed):
-    assert Trial(seed).contradictions(VERBS[:-2] if seed % 4 else VERBS) == []
+    assert Trial(prepared(seed)).contradictions(VERBS[:-2] if seed % 4 else VERBS) == []
 
 
 def test_studies_of_another_model_are_contradicted():
-    trial = Trial(1)
+    trial = Trial(prepared(1))
     trial.plausible.parameters["beta"] *= 1.1
     assert "r0" in dict(trial.contradictions(["r0"]))

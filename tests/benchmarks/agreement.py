@@ -23,7 +23,7 @@ def main(first=0, end=DEFAULT_END, verbs=VERBS):
     began = time.process_time()
     for seed in range(first, end):
         try:
-            trial = Trial(seed)
+            trial = Trial(prepared(seed))
             found = trial.contradictions(verbs)
             tally += trial.tally
         except Exception as error:
@@ -45,6 +45,6 @@ def main(first=0, end=DEFAULT_END, verbs=VERBS):
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--show"]:
-        print(prepared(int(sys.argv[2]))[0].text())
+        print(prepared(int(sys.argv[2])).text())
     else:
         sys.exit(bool(main(*map(int, sys.argv[1:3]), verbs=sys.argv[3:] or VERBS)))
