@@ -222,7 +222,8 @@ class Trial:
             y = np.array([table[name][k] for name in self.peer.names], float)
             roots = self.peer.roots(y, point["value"])
             gaps = roots.real[roots.imag != 0] if point["kind"] == "hopf" else roots
-            neutral = np.abs(gaps).min(initial=math.inf) <= 1e-5 * np.abs(roots).max()
+            fastest = max(np.abs(roots).max(), self.plausible.parameters["gamma"])
+            neutral = np.abs(gaps).min(initial=math.inf) <= 1e-5 * fastest
             if not (neutral and self.peer.is_at_rest(y, point["value"])):
                 yield f"there is no {point['kind']} at beta = {point['value']}"
         if inside and "two strains" not in self.plausible.features:

@@ -15,6 +15,7 @@ from tests.agreement.contradictions import VERBS, Trial, prepared
 
 DEFAULT_END = 100
 REPORT_EVERY = 25
+SLOW = 15
 
 
 def main(first=0, end=DEFAULT_END, verbs=VERBS):
@@ -22,6 +23,7 @@ def main(first=0, end=DEFAULT_END, verbs=VERBS):
     contradicted = 0
     began = time.process_time()
     for seed in range(first, end):
+        started = time.process_time()
         try:
             trial = Trial(prepared(seed))
             found = trial.contradictions(verbs)
@@ -30,6 +32,8 @@ def main(first=0, end=DEFAULT_END, verbs=VERBS):
             found = [("traceback", repr(error))]
         for verb, sentence in found:
             print(f"seed {seed}, {verb}: {sentence}", flush=True)
+        if (taken := time.process_time() - started) > SLOW:
+            print(f"seed {seed} took {taken:.0f} s", flush=True)
         contradicted += bool(found)
         done = seed + 1 - first
         if done % REPORT_EVERY == 0 or seed + 1 == end:

@@ -28,7 +28,7 @@ _STILL = 1e-4
 def people_at(problem: SteadyStateProblem, states: Array) -> float:
     """What sizes are shares of. Where no hosts are written, all the states may fall to zero."""
     mean = float((np.abs(states) @ problem.live).mean())
-    return mean + problem.population * bool(problem.signed.any() or not len(problem.hosts))
+    return mean + problem.population * bool(problem.any_signed or not len(problem.hosts))
 
 
 def coordinates(problem: SteadyStateProblem, states: Array, people: float) -> Array:

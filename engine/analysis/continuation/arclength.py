@@ -169,7 +169,7 @@ class Curve(abc.ABC):
             if (linear := self.linearised(problem, y, p, origin)) is None:
                 return None
             right[:-1, 0] = -linear.residual
-            relative = solved(np.vstack([linear.matrix, border]) * linear.scale, right)
+            relative = solved(np.concatenate([linear.matrix, [border]]) * linear.scale, right)
             if relative is None:
                 return None
             correction, tangent = relative.T * linear.scale
@@ -196,7 +196,7 @@ class Curve(abc.ABC):
 
     def heading(self, point: ContinuationPoint) -> Array:
         """C t: the tangent in the chart."""
-        tangent = np.append(point.dy[self.unknowns(point.problem)], point.dp)
+        tangent = np.concatenate([point.dy[self.unknowns(point.problem)], [point.dp]])
         return np.asarray(self.chart(point.problem, point.y) @ tangent)
 
     def step(

@@ -82,13 +82,13 @@ class EquilibriumCurve(Curve):
         residual, matrix = problem.linearised(y, self.face)
         base = residual if origin == p else here.residual(y, self.face)
         slope = (beside.residual(y, self.face) - base) / shift
-        scale = np.append(problem.sizes(y)[self.unknowns(problem)], unit)
-        return Linearisation(residual, np.column_stack([matrix, slope]), scale)
+        scale = np.concatenate([problem.sizes(y)[self.unknowns(problem)], [unit]])
+        return Linearisation(residual, np.concatenate([matrix, slope[:, None]], axis=1), scale)
 
     def chart(self, problem: SteadyStateProblem, y: Array) -> Array:
         states, _, strains = problem.on(self.face)
         people = problem.groups[: problem.compartments, states]
-        chart = np.zeros((len(strains) + len(people) + 1, states.sum() + 1))
+        chart = np.zeros((len(strains) + len(people) + 1, people.shape[1] + 1))
         chart[: len(strains), :-1] = strains * (self.fineness / (strains @ y[states]))[:, None]
         chart[len(strains) : -1, :-1] = people * (self.fineness * _share_length(problem, y))
         chart[-1, -1] = self.weight
@@ -138,8 +138,8 @@ def extrapolated(problem: SteadyStateProblem, y: Array, change: Array) -> Array:
     totals = problem.groups @ y * ~problem.signed
     growth = np.divide(problem.groups @ change, totals, out=np.zeros_like(totals), where=totals > 0)
     # Continuous in `change`, since points are located by varying the length of a step.
-    part = np.clip(np.abs(growth) / _EXPONENTIAL - 1, 0, 1)
-    growth = np.clip(part * growth, -_MOST_GROWTH, _MOST_GROWTH) @ problem.groups
+    part = (np.abs(growth) / _EXPONENTIAL - 1).clip(0, 1)
+    growth = (part * growth).clip(-_MOST_GROWTH, _MOST_GROWTH) @ problem.groups
     return np.asarray(y * np.exp(growth) + change - growth * y)
 
 
@@ -147,6 +147,6 @@ def _share_length(problem: SteadyStateProblem, y: Array) -> float:
     """The length of a change of one person."""
     whole = float(np.abs(problem.groups[: problem.compartments] @ y).sum())
     # Signed quantities pass through zero together, where no share has a meaning.
-    if not whole or problem.signed.any():
+    if not whole or problem.any_signed:
         whole += problem.population
     return _SHARE_WEIGHT / whole

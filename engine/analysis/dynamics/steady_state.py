@@ -11,8 +11,8 @@ Three changes make Newton's method reliable there:
 - Steps are relative to each group's size, and never take a compartment through zero.
 """
 
-import copy
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from engine.analysis.dynamics.conservation import (
     row_reduced,
 )
 from engine.analysis.dynamics.populations import host_populations
-from engine.analysis.dynamics.vector_field import VectorField
+from engine.analysis.dynamics.vector_field import VectorField, shallow_copy
 from engine.figures.description import Array
 from engine.lowering.transport import NODES
 
@@ -84,6 +84,7 @@ class SteadyStateProblem:
         signed = [c.signed and not c.infected for c in compartments]
         self.signed = np.array(signed + [any(signed)] * len(delay_lines))
         """[group]: those that may be negative, and for which zero is no special size."""
+        self.any_signed = any(signed)
         self.population = float(np.abs(field.membership @ field.initial).sum()) or 1.0
         self._conserved = np.zeros((0, len(self.groups)))
         if conserving:
@@ -98,8 +99,9 @@ class SteadyStateProblem:
 
     def with_field(self, field: VectorField) -> "SteadyStateProblem":
         """A quick copy, for a field with the same states, initial values and conservation laws."""
-        other = copy.copy(self)
+        other = shallow_copy(self)
         other.field = field
+        other.hosts = self.hosts
         vars(other).pop("_accumulation", None)
         return other
 
@@ -124,7 +126,9 @@ class SteadyStateProblem:
 
     def sizes(self, y: Array) -> Array:
         """For each state, the size of its group: what a change is small against."""
-        totals = self.groups @ np.abs(y) + _SIGNED_SIZE * self.population * self.signed
+        totals = self.groups @ np.abs(y)
+        if self.any_signed:
+            totals += _SIGNED_SIZE * self.population * self.signed
         sizes: Array = np.where(totals > 0, totals, _EMPTY_SIZE * self.population) @ self.groups
         return sizes
 
@@ -181,7 +185,7 @@ class SteadyStateProblem:
 
     def defined(self, y: Array) -> Array:
         """`y`, with a trace of uninfected hosts in each population that has died out."""
-        if y.all():
+        if np.count_nonzero(y) == len(y):
             return y
         extinct = self.hosts @ (self.groups @ np.abs(y)) == 0
         if not extinct.any():
@@ -238,8 +242,10 @@ class SteadyStateProblem:
         new = y + step
         before = people @ y
         after = people @ new
-        low = (after < _LEAST_KEPT * before) & ~self.signed[: self.compartments]
-        if low.any():
+        low = after < _LEAST_KEPT * before
+        if self.any_signed:
+            low &= ~self.signed[: self.compartments]
+        if np.count_nonzero(low):
             kept = np.where(np.abs(after) <= _ROUNDING * before, 0.0, _LEAST_KEPT)
             new = np.where(low @ people > 0, y * (kept @ people), new)
         return new
@@ -262,9 +268,10 @@ class SteadyStateProblem:
 
     def is_feasible(self, y: Array, face: Face) -> bool:
         states, _, strains = self.on(face)
-        totals = (self.groups @ y * ~self.signed)[: self.compartments]
-        non_negative = totals.min() >= -0.1 * _ROUNDING * totals.max()
-        return bool(non_negative and np.all(strains @ y[states] > 0))
+        totals = (self.groups @ y * ~self.signed)[: self.compartments].tolist()
+        non_negative = min(totals) >= -0.1 * _ROUNDING * max(totals)
+        present = all(size > 0 for size in (strains @ y[states]).tolist())
+        return non_negative and present and not math.isnan(sum(totals))
 
     def solve(self, y: Array, face: Face, steps: int = 40) -> Array | None:
         """Newton's method from `y`. None unless it ends at a non-negative equilibrium."""
@@ -326,7 +333,7 @@ class SteadyStateProblem:
 def solved(matrix: Array, right: Array) -> Array | None:
     """With each row scaled first, as flows differ by many orders of magnitude."""
     scale = np.abs(matrix).max(axis=1, initial=0)
-    if not (np.isfinite(scale).all() and np.isfinite(right).all()):
+    if not (_is_finite(scale) and _is_finite(right)):
         return None
     scale[scale == 0] = 1
     matrix = matrix / scale[:, None]
@@ -335,4 +342,9 @@ def solved(matrix: Array, right: Array) -> Array | None:
         solution = np.linalg.solve(matrix, right)
     except np.linalg.LinAlgError:
         solution = np.linalg.lstsq(matrix, right, rcond=10 * _ROUNDING)[0]
-    return solution if np.isfinite(solution).all() else None
+    return solution if _is_finite(solution) else None
+
+
+def _is_finite(values: Array) -> bool:
+    # On small arrays, counting takes a third of the time of `all`.
+    return bool(np.count_nonzero(np.isfinite(values)) == values.size)

@@ -8,9 +8,8 @@ The outputs are f [state], the part of f that new infections make [state], and e
 2008), and a Jacobian is that derivative along each unit vector.
 """
 
-import copy
 import functools
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,6 +28,15 @@ from engine.solvers.caching import cached
 Output = Literal["derivatives", "new_infections", "fluxes"]
 # Past this many terms, compiling takes longer than arrays lose in all of an analysis.
 _MOST_NATIVE_TERMS = 8000
+
+_Copied = TypeVar("_Copied")
+
+
+def shallow_copy(original: _Copied) -> _Copied:
+    """As `copy.copy`, in a fifth of the time: continuation makes one at every iteration."""
+    other = object.__new__(type(original))
+    vars(other).update(vars(original))
+    return other
 
 
 class _Compiled(NamedTuple):
@@ -100,7 +108,7 @@ class VectorField:
 
     def with_input(self, name: str, value: float) -> "VectorField":
         """A quick copy with one input changed. No mesh and no initial value may depend on it."""
-        other = copy.copy(self)
+        other = shallow_copy(self)
         other.lowered = self.lowered._replace(inputs={**self.lowered.inputs, name: [value]})
         other.grid = self.grid._replace(inputs={**self.grid.inputs, name: [value]})
         other._numbers = self._code.with_input(self._numbers, name, value)
@@ -140,7 +148,7 @@ class VectorField:
     ) -> Array:
         """[output, state], for all states or for those that the mask `columns` picks."""
         y = np.ascontiguousarray(y, float)
-        picked = range(self.size) if columns is None else np.flatnonzero(columns).tolist()
+        picked = range(self.size) if columns is None else columns.nonzero()[0].tolist()
         return self._code.columns(self._numbers, self.t, y, picked)[self._rows[output]]
 
     def slope(self, y: Array, direction: Array) -> Array:

@@ -10,6 +10,7 @@ infected at k = 1 is also taken at closely spaced states between the points, and
 is started wherever it changes sign.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -146,7 +147,7 @@ class Search:
             # The empty state is only the end of that continuum.
             return False
         # Where nobody is left, I / N has no derivative, and its nullity means nothing.
-        neutral = neutral_directions(problem, y) if y.any() or problem.signed.any() else 0
+        neutral = neutral_directions(problem, y) if y.any() or problem.any_signed else 0
         if neutral and any(old.neutral and old.face.strains == face.strains for old in self.found):
             return False
         self.found.append(Found(y, face, neutral))
@@ -174,6 +175,7 @@ class Search:
             yield problem.shaped(totals, face)
 
     def _curve(self, face: Face) -> EquilibriumCurve:
+        @functools.lru_cache(maxsize=4)
         def at(p: float) -> SteadyStateProblem:
             return self.problem.with_input(TRANSMISSION, self._factor * math.exp(p))
 
