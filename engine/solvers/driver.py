@@ -209,6 +209,8 @@ def drive(
     spent = 0.0
     attempts = 20 if readiness.is_warming() else max(1, 20_000 // len(w.y))
     while True:
+        # Pauses follow the clock, so none may decide whether a run ends within the limit.
+        attempts = min(attempts, limits.SOLVER_STEPS + 1 - int(s["steps"]))
         tiers.promote()
         if w.functions[-1] != tiers.best.addresses[-1]:
             w.functions[:] = tiers.addresses()

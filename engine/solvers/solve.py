@@ -25,6 +25,7 @@ from engine.progress import Progress
 from engine.solvers.diagnosis import diagnose, event_at_fault, moment
 from engine.solvers.driver import Accuracy, Method, drive, prepared
 from engine.solvers.loop import workspace as loop
+from engine.solvers.loop.evaluation import MOST_TROUGH_STEPS
 from engine.solvers.loop.workspace import Workspace
 from engine.solvers.program import Program, compile_program
 
@@ -221,6 +222,12 @@ def _solution(
         if name and record[loop.WENT_NEGATIVE] and record[loop.LOWEST] < -ripple * record[loop.PEAK]
         if not lowered.equations.compartments[name].signed
     ]
+    if s["trough_steps"] >= MOST_TROUGH_STEPS:
+        cause = (
+            f"in one trough the infected could not be followed below {s['noise']:.1g}, so any "
+            "later wave may come at the wrong time."
+        )
+        warnings.append(Problem(Place(), cause))
     return Solution(
         values,
         {name: Peak(record[loop.PEAK], record[loop.PEAK_TIME]) for name, record in records.items()},

@@ -55,6 +55,8 @@ _OVERFLOW = 700.0
 _FIRST_BRACKET = 0.05
 """In log R0. The averaged model's R0 is usually as near as this."""
 _MOST_DOUBLINGS = 12
+_MOST_PERIODS = 1e9
+"""Much further on, a time has too few digits left for its phase."""
 
 
 def declared_period(lowered: Lowered) -> float | None:
@@ -67,7 +69,8 @@ def aperiodicity(field: VectorField, period: float) -> float:
     run = field.lowered.run
     # Every compartment is occupied, so that every flow shows its rate.
     y = np.abs(field.initial) + 0.01 * np.abs(field.initial).max()
-    later = {1, 2, *np.linspace(1, max((run.until - run.start) // period - 1, 1), 4).astype(int)}
+    last = np.clip((run.until - run.start) // period - 1, 1, _MOST_PERIODS)
+    later = {1, 2, *np.linspace(1, last, 4).astype(int)}
     phases = run.start + period * (np.arange(1, _PHASES + 1) * _GOLDEN % 1)
     fluxes = []
     for t in (phases + period * np.array([0, *later])[:, None]).ravel():

@@ -36,8 +36,10 @@ EXTINCT = 1e-185
 """Infection that sinks this low is ended, before the floor lets its sign wander."""
 GROUP_SHARE = 1e-3
 """A state under this share of its group, such as a nearly empty stage, needs fewer digits."""
-_MOST_TROUGH_STEPS = 100_000
-"""In any one trough."""
+MOST_TROUGH_STEPS = 100_000
+"""In any one trough, counting only those so short that the run would hardly end at their pace."""
+_SHORT_STEP = 1e-6
+"""As a fraction of the run."""
 _SHORTEST_TROUGH_STEP = 1e-9
 """As a fraction of the run. Past either limit, atol applies again: relative control can't start
 from nothing, nor go below the rounding in a user's formula."""
@@ -145,8 +147,8 @@ def set_scale(w: Workspace, h: float) -> None:
         w.scale[i] = max(abs(w.y[i]), abs(w.y_new[i]))
         sizes[w.groups[i]] += w.scale[i]
     sizes[0] = 0.0
-    shortest = _SHORTEST_TROUGH_STEP * (s["until"] - s["start"])
-    relative = h > shortest and s["trough_steps"] < _MOST_TROUGH_STEPS
+    span = s["until"] - s["start"]
+    relative = h > _SHORTEST_TROUGH_STEP * span and s["trough_steps"] < MOST_TROUGH_STEPS
     deep = False
     for i in range(len(w.y)):
         floor = w.atol[i]
@@ -156,7 +158,7 @@ def set_scale(w: Workspace, h: float) -> None:
             floor = TROUGH_FLOOR
         w.scale[i] = floor + s["rtol"] * (w.scale[i] + GROUP_SHARE * size)
     if deep:
-        s["trough_steps"] += 1
+        s["trough_steps"] += h < _SHORT_STEP * span
     elif relative:
         # The trough is over. A long run may have any number of them.
         s["trough_steps"] = min(s["trough_steps"], 0)

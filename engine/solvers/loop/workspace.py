@@ -106,7 +106,7 @@ class Scalars:
     dense_h: float
     """The start and length of the step that `dense` describes."""
     trough_steps: int
-    """Steps of this trough that relative error control has made stricter than atol would."""
+    """Short steps of this trough, in which relative error control was stricter than atol."""
 
     # The past, for delays.
     stored: int

@@ -8,6 +8,8 @@ from engine.editing.scenarios import with_values
 from engine.lowering.lower import lower
 from engine.progress import Progress
 from engine.solvers.solve import solve
+from storage.model_file.reader import read_model
+from tests.benchmarks.conjectures import CONJECTURES, GALLERY, drawn
 from tests.models import reference
 
 
@@ -30,3 +32,15 @@ def test_a_deep_trough_with_a_delay_does_not_depend_on_the_length_of_the_run():
         lowered = lower(replace(subject, run=replace(subject.run, until=until, rtol=1e-6)))
         found.append(solve(lowered, (leaf("total", "I"),), [140, 250], Progress()).values)
     assert np.log(found[1]) == pytest.approx(np.log(found[0]), abs=0.02)
+
+
+def test_a_trough_of_over_100_000_steps_keeps_its_depth():
+    gallery = read_model(GALLERY / "quarantine_delay.toml")
+    subject = with_values(gallery, drawn(gallery, CONJECTURES["quarantine_delay"], 5767))
+    subject = with_values(subject, dict.fromkeys("SEIQHR", 21_857.0))
+    found = []
+    for rtol in (1e-6, 1e-8):
+        lowered = lower(replace(subject, run=replace(subject.run, until=19_200, rtol=rtol)))
+        found.append(solve(lowered, (leaf("total", "I"),), [5000, 6000, 7000], Progress()))
+    assert np.log(found[0].values) == pytest.approx(np.log(found[1].values), abs=0.05)
+    assert found[0].values.max() < 1e-20 and not found[0].warnings

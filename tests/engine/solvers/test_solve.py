@@ -159,6 +159,16 @@ def test_the_wave_after_a_deep_trough_comes_on_time(method):
     assert_allclose(got, [math.exp(-100), 1], rtol=1e-5)
 
 
+def test_a_trough_that_rounding_hides_is_warned_of():
+    hidden = model(
+        "I = {initial = 1, infected = true}",
+        "growth = {to = 'I', total = 'I + I*sin(2e5*t)'}; out = {from = 'I', rate = 3}",
+        until=80,
+    )
+    (warning,) = solution(hidden, [80], "explicit").warnings
+    assert "could not be followed below" in warning.cause
+
+
 def test_the_last_of_many_troughs_is_as_deep_as_the_first():
     # I = exp(50 (cos t - 1)), and the troughs together take several hundred thousand steps.
     end = 400 * math.pi
