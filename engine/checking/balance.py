@@ -4,6 +4,7 @@ Equations that are typed or pasted become flows where a loss equals a gain. What
 an entry or an exit, as births and deaths rightly are. So only near misses are reported.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,13 +12,16 @@ from functools import partial
 from engine.checking.terms import Expansion, Monomial, collected, single
 from engine.checking.unpaired import UnpairedTerm, UnpairedTerms
 from engine.errors import Fix, Place, Problem
-from engine.model.conventions import TRANSFER, Role, convention, roles_by_name
+from engine.model.conventions import INFECTED, ISOLATED, TRANSFER, Role, convention, roles_by_name
+from engine.model.deaths import DYING
 from engine.model.edits import free_name, names_used, put, remove
 from engine.model.parts import Flow, Model, named
 from engine.model.phrases import value_of
 
 _MOST_TERMS = 400
 """Every gain is compared with every loss, and nobody types more than this by hand."""
+_TOTAL = re.compile(r"N(_?[a-zA-Z\d])?|tot.*", re.I)
+_RECOVERY = re.compile(r"(gamma|γ)([\d_].*|[A-Za-z])?$|recover", re.I)
 
 
 def unbalanced_terms(model: Model) -> Iterator[Problem]:
@@ -37,7 +41,8 @@ def unbalanced_terms(model: Model) -> Iterator[Problem]:
     losses = unmatched(balance.losses, balance.gains)
     losses = [loss for loss in losses if len(model.sources_of(loss.flow)) <= 1]
     explained: list[UnpairedTerm] = []
-    for find in (_wrong_signs, _near_misses, _gains_from_nowhere, _losses_to_nowhere):
+    finders = _wrong_signs, _near_misses, _gains_from_nowhere, _losses_to_nowhere, _lost_recoveries
+    for find in finders:
         left = ([e for e in entries if e not in explained] for entries in (gains, losses))
         for problem, entries in find(balance, *left):
             if not any(entry in explained for entry in entries):
@@ -60,7 +65,9 @@ def _wrong_signs(
                     continue
                 if b in balance.multiplied_by(source) and not balance.is_infection(source, a, b):
                     continue
-                if source.sign > 0 and not balance.is_usual(a, b):
+                # Deaths from the disease are rightly taken from a total N too, which has births.
+                is_total = b in balance.born_into or _TOTAL.fullmatch(b)
+                if (source.sign > 0 or is_total) and not balance.is_usual(a, b):
                     continue
                 verb = "gain" if source.sign > 0 else "lose"
                 cause = f"{a} and {b} both {verb} {_text(balance, source)}. Is a sign wrong?"
@@ -179,6 +186,34 @@ def _losses_to_nowhere(
                     (loss,),
                 )
                 break
+
+
+def _lost_recoveries(
+    balance: UnpairedTerms, gains: list[UnpairedTerm], losses: list[UnpairedTerm]
+) -> _Found:
+    """An exit at a rate that is called a recovery, from people who have no other way to recover."""
+    model = balance.model
+    roles = balance.roles
+    recovered = [name for name, role in roles.items() if role is Role.RECOVERED]
+    for loss in losses:
+        source = loss.compartment
+        # Vectors, or a second species, may have nowhere to recover to.
+        targets = [name for name in recovered if name in balance.populations.joined_with(source)]
+        if len(targets) != 1 or roles.get(source) not in (Role.INFECTIOUS, *ISOLATED):
+            continue
+        constants = [factor for factor, _ in balance.expansion.constant(loss.term).powers]
+        words = [*constants, *(p.note for p in model.parameters if p.name in constants)]
+        if not any(map(_RECOVERY.match, words)) or DYING.search(" ".join(words)):
+            continue
+        onward = (flow.target for flow in model.flows if source in model.sources_of(flow))
+        recovers = any(roles.get(name) not in (*INFECTED, Role.DEAD) for name in onward if name)
+        if not (recovers or balance.is_background(loss) or balance.multiplied_by(loss) != {source}):
+            cause = (
+                f"{source} loses {_text(balance, loss)}, but nobody gains it. If that is recovery, "
+                f"it should lead to {targets[0]}."
+            )
+            fix = _joining(balance, source, targets[0], loss.term, loss)
+            yield _problem(loss, cause, fix), (loss,)
 
 
 def _leads_to(balance: UnpairedTerms, loss: UnpairedTerm, target: str) -> bool:

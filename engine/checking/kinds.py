@@ -20,6 +20,7 @@ from engine.editing.kinds import (
 from engine.errors import Fix, Place, Problem
 from engine.formula.names import names_in
 from engine.lowering.values import at_start
+from engine.model.conventions import INFECTED, Role, roles_by_name
 from engine.model.deaths import DYING
 from engine.model.edits import put, remove
 from engine.model.parts import (
@@ -65,6 +66,7 @@ def kind_problems(model: Model) -> Iterator[Problem]:
     for compartment in model.compartments if uses_n else ():
         if compartment.counted and compartment.name not in drained:
             yield from _miscounted(model, populations, expansion, compartment)
+            yield from _dead_who_breed(model, populations, expansion, compartment)
 
 
 def unfinished_reservoir(model: Model, mark: Problem) -> Problem | None:
@@ -150,6 +152,8 @@ def _looks_like_shedding(
     if flow.kind == "share" or flow.infection or target.kind != "person":
         return False
     if not all(source.counted for source in sources):
+        return False
+    if target.counted and roles_by_name(populations.compartments).get(target.name) in INFECTED:
         return False
     if target.name not in populations.infectious and (target.counted or not target.infected):
         return False
@@ -275,6 +279,27 @@ def _miscounted(
         cause = "it is produced by the infected, as a pathogen is, yet it is added to N."
         fix = Fix("Make it a reservoir", partial(_with_kind, name, "reservoir"))
         yield Problem(place, cause, fixes=(fix,), kind="counted_in_population")
+
+
+def _dead_who_breed(
+    model: Model, populations: Populations, expansion: Expansion, compartment: Compartment
+) -> Iterator[Problem]:
+    """Keeping the dead in N is a usual way to hold it constant, but not if N gives birth."""
+    name = compartment.name
+    is_dead = roles_by_name(populations.compartments).get(name) is Role.DEAD
+    entries = [flow for flow in model.flows if flow.target == name and flow.sources]
+    if not entries or any(name in model.sources_of(flow) for flow in model.flows):
+        return
+    if not (is_dead or DYING.search(" ".join([compartment.label, *(f.name for f in entries)]))):
+        return
+    for flow in (flow for flow in model.flows if not (flow.sources or flow.infection)):
+        terms = expansion.moved(flow, None)
+        if any(term.coefficient > 0 and term.power_of("N") > 0 for term in terms):
+            cause = f"it holds the dead, yet it is added to N, so they give birth in '{flow.name}'."
+            fix = Fix("Leave it out of N", partial(_with_kind, name, "dead"))
+            place = Place("compartment", name, "counted")
+            yield Problem(place, cause, fixes=(fix,), kind="counted_in_population")
+            return
 
 
 def _uncounted(name: str, model: Model) -> Model:

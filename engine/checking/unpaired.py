@@ -34,6 +34,7 @@ class UnpairedTerms:
         self.users: dict[object, set[str]] = defaultdict(set)
         """For each rate constant, the compartments that lose people by it."""
         self.entered = {flow.target for flow in model.flows if flow.sources}
+        self.born_into = {flow.target for flow in model.flows if not flow.sources}
         for flow in model.flows:
             sources = model.sources_of(flow)
             if flow.kind == "share" or flow.tied or (flow.kind == "total" and len(sources) > 1):

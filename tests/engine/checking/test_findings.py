@@ -282,6 +282,25 @@ SOUND["switched off"] = sir(
 SOUND["zero times a setting"] = sir(
     parameters="z = 0", events="e = {when = 'z * beta + I < 0.5', set = {beta = 0}}"
 )
+DEAD = PEOPLE + "D = {initial = 0};"
+SLIPS["the dead give birth"] = (
+    "counted_in_population",
+    drawn(DEAD, INFECTION, RECOVERY, "I>D rate a", ">S total m * N", "S,I,R> rate m"),
+)
+SLIPS["recovery to nowhere"] = (
+    "unbalanced_term",
+    drawn(PEOPLE, INFECTION, "I> rate gamma", "S>R rate v", "R>S rate w"),
+)
+SOUND["the dead keep N constant"] = drawn(DEAD, INFECTION, RECOVERY, "I>D rate a")
+SOUND["gamma kills some"] = drawn(PEOPLE, INFECTION, "I>R rate r", "I> rate gamma")
+SOUND["a quick onset, with media"] = drawn(
+    LATENT,
+    "S>E! rate b * exp(-m * I) * I / N",
+    "E>I rate 5",
+    "E> rate d",
+    "I> rate g",
+    "S>R rate v",
+)
 SOUND["growing"] = sir(
     flows="births = {to = 'S', total = 50}", events="e = {when = 'I > 2000', set = {beta = 0}}"
 )
