@@ -147,8 +147,22 @@ def _counted(
         if len(set(members)) == len(members):
             return set(members), True
     joined = {end for arrow in arrows if arrow.sources for end in (*arrow.sources, arrow.target)}
+    moved = {end for a in arrows if a.sources and a.target for end in (*a.sources, a.target)}
     tallies = {one for one in kinds if one not in joined and TALLY.match(one)}
-    return {one for one, kind in kinds.items() if kind == "person"} - tallies, False
+    people = [one for one, kind in kinds.items() if kind == "person" and one not in tallies]
+    # Ross's x and y are shares of two populations, and make no sum.
+    shares = [one for one in people if one not in moved and _is_share(one, arrows)]
+    return set(people) - set(shares[1:]), False
+
+
+def _is_share(state: str, arrows: list[Arrow]) -> bool:
+    """Whether it gains in proportion to one less itself."""
+    entries = (arrow for arrow in arrows if arrow.target == state)
+    sums = (f.args for arrow in entries for f in factors_of(arrow.value) if f.op == "+")
+    return any(
+        len(terms) == 2 and negated(name(state)) in terms and 1 in map(literal, terms)
+        for terms in sums
+    )
 
 
 def _value(x: Expression) -> Value:

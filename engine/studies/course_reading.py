@@ -1,8 +1,13 @@
 """What a time course comes to, in a sentence or two. It speaks only of the run that was made."""
 
+import math
+
 import numpy as np
 
+from engine.algebra.graph import numbers
+from engine.algebra.terms import Needs
 from engine.figures.description import Array
+from engine.lowering.equations import Lowered
 from engine.model.infection import infected_people
 from engine.model.parts import Model
 from engine.model.time_units import at_time
@@ -20,7 +25,7 @@ _FEWEST_POINTS = 3
 
 
 def course_reading(
-    model: Model, sizes: dict[str, Array], peak: Peak | None, cases: float | None
+    model: Model, lowered: Lowered, sizes: dict[str, Array], peak: Peak | None, cases: float | None
 ) -> tuple[str, ...]:
     names = infected_people(model.compartments)
     if not names or peak is None:
@@ -48,10 +53,11 @@ def course_reading(
     ends_highest = time != model.run.start and last >= height * (1 - 1e-6)
     so_far = f"{count} so far." if ends_highest else f"{count} so far, {_still(last)}."
     if not _is_replenished(model):
-        gone = last < _GONE * height and last <= tail[0]
+        gone = last < _GONE * height and last <= tail[0] and not _may_change_later(lowered)
         return course, f"Final size: {count}." if gone else so_far
     if level and last > height * _GONE**2:
-        return course, f"Endemic by the end of the run, near {figure(last)}, after {count}."
+        # A slow decline is level too, so only Equilibria can say that this is endemic.
+        return course, f"Nearly level at the end of the run, near {figure(last)}, after {count}."
     return course, so_far
 
 
@@ -69,3 +75,13 @@ def _is_replenished(model: Model) -> bool:
         or bool(assigned & susceptible)
         or any(not susceptible.issuperset(model.sources_of(flow) or [""]) for flow in renewing)
     )
+
+
+def _may_change_later(lowered: Lowered) -> bool:
+    """A lull in a season, or under measures that will be lifted, is no final size either."""
+    events = lowered.equations.events
+    timed = any(flow.flux.needs & Needs.TIME for flow in lowered.equations.flows)
+    if timed or any(e.every is not None or e.condition is not None for e in events):
+        return True
+    times = numbers([time for event in events for time in event.times], lowered.inputs)
+    return max(times, default=-math.inf) >= lowered.run.until

@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from engine.analysis.dynamics.steady_state import SteadyStateProblem
+from engine.analysis.equilibria.eigenvalues import held_growth_rate
+from engine.analysis.equilibria.variants import hold_times
 from engine.analysis.reproduction.basic import Reproduction
-from engine.analysis.reproduction.growth import InProportions
+from engine.analysis.reproduction.growth import InProportions, growth_rate, has_lags
 from engine.analysis.reproduction.pulses import (
     PulsedReproduction,
     repeated_events,
@@ -23,7 +26,9 @@ from engine.analysis.reproduction.strains import (
     revalued,
     strains,
 )
-from engine.errors import ComputationError
+from engine.analysis.stability.bistability import persistence
+from engine.errors import ComputationError, EndemicaError
+from engine.lowering.equations import Lowered
 from engine.model.conventions import Role, roles_by_name
 from engine.model.parts import Model
 from engine.progress import Progress
@@ -33,6 +38,8 @@ from engine.text.sentences import listed
 
 AT_THRESHOLD = 1e-9
 """A reproduction number this near to 1 is 1."""
+_BACKWARD = 1e-3
+"""Endemic equilibria that reach this far below R0 = 1 are no error of following them."""
 
 
 def fate(number: float) -> str:
@@ -60,6 +67,21 @@ def with_events(found: Reproduction, progress: Progress) -> PulsedReproduction |
         return f"No R₀ with the repeated events was found. {error.problems[0].sentence}"
 
 
+def early_growth(found: Reproduction, progress: Progress) -> float | None:
+    """The growth rate of a small outbreak, or None if none is found."""
+    if abs(found.r0 - 1) < AT_THRESHOLD:
+        return 0.0
+    if not hold_times(found.field.lowered.equations):
+        return growth_rate(found, progress.part(0, 0))
+    if found.period or found.field.meshed or has_lags(found) or not found.r0:
+        return None
+    try:
+        rate = held_growth_rate(SteadyStateProblem(found.field, conserving=False), found.state)
+    except ComputationError:
+        return None
+    return rate if math.isfinite(rate) else None
+
+
 def events_left_out(pulsed: PulsedReproduction) -> tuple[str, ...]:
     events = pulsed.cycle.field.lowered.equations.events
     once = [event.name for event in events if event.every is None]
@@ -79,6 +101,26 @@ def proportions_reading(model: Model, shares: InProportions) -> str:
         f"The population {change} {per_time(model)}. In proportions {number}: the share infected "
         f"{course} at first."
     )
+
+
+def beyond_small_outbreaks(found: Reproduction, lowered: Lowered, progress: Progress) -> list[str]:
+    """A sentence, if an infection that is established may outlast R0 = 1."""
+    if not (found.at_rest and found.stable) or (found.period and found.r0 > 1):
+        return []
+    try:
+        lasting = persistence(lowered, progress.part(0, 0))
+    except EndemicaError:
+        return []
+    if lasting is None:
+        return []
+    least = None if lasting.factor is None else found.r0 * lasting.factor
+    until = f" Cutting all transmission ends them at R₀ = {beside_one(least, 3)}." if least else ""
+    if found.r0 < 1:
+        states = "one of them is stable" if lasting.stable else "they are unstable"
+        return [f"A large outbreak may not die out: there are endemic states, and {states}.{until}"]
+    if lasting.folds and least is not None and least < 1 - _BACKWARD:
+        return [f"An endemic infection may need more: its equilibria go on below R₀ = 1.{until}"]
+    return []
 
 
 class Competition(NamedTuple):

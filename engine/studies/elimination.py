@@ -45,13 +45,13 @@ def run(model: Model, options: Options, progress: Progress) -> Result:
     else:
         reading = [f"The infected fall below {figure(level)} {at_time(model, time)}."]
         layers.append(Mark("Elimination", "x", time))
+        if time > model.run.until:
+            reading.append("That is after the end of the run, which was carried on to find it.")
         if returns is not None:
             reading.append(
                 f"In the equations they pass that level again {at_time(model, returns)}, so the "
                 "infection may not be gone for good."
             )
-        if time > model.run.until:
-            reading.append("That is after the end of the run, which was carried on to find it.")
         if level <= _FEW:
             reading.append("Among so few, chance would decide the exact time.")
         reading += _left_out(model)

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.analysis.reproduction.basic import Reproduction, reproduction
 from engine.analysis.reproduction.final_size import FinalSize, NoFinalSize, Relation, final_size
-from engine.analysis.reproduction.growth import growth_rate, has_lags
+from engine.analysis.reproduction.growth import has_lags
 from engine.analysis.reproduction.herd_immunity import HerdImmunity, herd_immunity
 from engine.analysis.reproduction.vaccination import Programme, vaccination_programmes
 from engine.errors import InputError, Place, Problem
@@ -18,7 +18,12 @@ from engine.model.parts import Model
 from engine.model.time_units import plural
 from engine.progress import Progress
 from engine.result import MathLine, Offer, Result
-from engine.studies.deciding_numbers import AT_THRESHOLD, per_time
+from engine.studies.deciding_numbers import (
+    AT_THRESHOLD,
+    beyond_small_outbreaks,
+    early_growth,
+    per_time,
+)
 from engine.studies.study import option
 from engine.text.numbers import beside_one, figure
 from engine.text.sentences import listed
@@ -29,6 +34,7 @@ _R0 = r"\mathcal{R}_0"
 _CURVE_POINTS = 201
 _MOST_NAMED = 4
 _SAME = 1e-7
+_UNSTABLE = "All this is for a disease-free state that the population may leave."
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,8 @@ def run(model: Model, options: Options, progress: Progress) -> Result:
         raise InputError(Problem(Place("option", "efficacy"), cause))
     found = reproduction(lower(model), progress.part(0, 0))
     immunity = _immunity(model, found, options.efficacy)
+    if not found.stable:
+        immunity = replace(immunity, reading=(_UNSTABLE, *immunity.reading), caveats=(_UNSTABLE,))
     size = _final_size(model, found, progress)
     result = _joined(
         Result({"r0": found.r0}, immunity.reading, found.warnings),
@@ -53,6 +61,9 @@ def run(model: Model, options: Options, progress: Progress) -> Result:
         replace(immunity, reading=()),
     )
     progress.preview(result)
+    large = beyond_small_outbreaks(found, lower(model), progress)
+    after = len(immunity.reading)
+    result = replace(result, reading=(*result.reading[:after], *large, *result.reading[after:]))
     return _joined(result, _programmes(model, found, progress))
 
 
@@ -95,13 +106,14 @@ def growth_reading(model: Model, found: Reproduction, rate: float) -> str:
 def _growth(model: Model, found: Reproduction, progress: Progress) -> Result:
     if abs(found.r0 - 1) < AT_THRESHOLD:
         return Result(growth_data(0.0), ("R₀ = 1: a small outbreak has a growth rate of 0.",))
-    rate = growth_rate(found, progress.part(0, 0))
+    rate = early_growth(found, progress)
     if not rate:
         reading = f"R₀ = {beside_one(found.r0)}, but no exponential rate of growth was found."
+        reading = reading if found.r0 else "R₀ = 0: the first few cases cause none."
         return Result(growth_data(None), (reading,))
     caption = "The growth rate r: the Floquet exponent of the infected"
     lines = [MathLine("r", caption, (_typeset(rate),))]
-    if not found.period:
+    if not (found.period or "held" in found.field.lowered.equations.operations):
         caption = "The growth rate r solves the Euler–Lotka equation"
         caption += ", in which a lag d is a factor exp(−r d)" if has_lags(found) else ""
         equation = r"\rho\left(\mathbf{F}\,(\mathbf{V} + r\,\mathbf{I})^{-1}\right)"

@@ -10,7 +10,7 @@ from engine.algebra.terms import leaf, total
 from engine.analysis.reproduction.basic import EVENTS_LEFT_OUT, Reproduction, reproduction
 from engine.analysis.reproduction.disease_free import susceptible
 from engine.analysis.reproduction.elasticities import by_influence, elasticities
-from engine.analysis.reproduction.growth import growth_rate, in_proportions
+from engine.analysis.reproduction.growth import in_proportions
 from engine.analysis.reproduction.pulses import PulsedReproduction
 from engine.analysis.reproduction.routes import Route, routes
 from engine.errors import ComputationError
@@ -23,8 +23,9 @@ from engine.progress import Progress
 from engine.result import Columns, MathLine, Result, Table
 from engine.solvers.solve import solve
 from engine.studies.deciding_numbers import (
-    AT_THRESHOLD,
+    beyond_small_outbreaks,
     competition,
+    early_growth,
     events_left_out,
     fate,
     proportions_reading,
@@ -53,6 +54,10 @@ def run(model: Model, options: Options, progress: Progress) -> Result:
     result = _with_strains(result, found, progress)
     if options.brief:
         return result
+    if found.r0 < 1:
+        headline, *rest = result.reading
+        large = beyond_small_outbreaks(found, lower(model), progress)
+        result = replace(result, reading=(headline, *large, *rest))
     result = _with_growth(model, result, found, progress)
     waiting = MathLine("", "Working out the formula…")
     progress.preview(replace(result, mathematics=(waiting,)))
@@ -116,7 +121,7 @@ def _number(found: Reproduction, parts: list[Route]) -> Result:
     ):
         whole = "the averaged R₀" if found.period else "R₀"
         reading.append(
-            f"The main route is {names[0]}, with {sizes[0] / sizes.sum():.0%} of {whole}."
+            f"The main route is {names[0]}, with {_share(sizes[0] / sizes.sum())} of {whole}."
         )
     return Result(
         data,
@@ -126,6 +131,10 @@ def _number(found: Reproduction, parts: list[Route]) -> Result:
         mathematics_first=True,
         caveats=found.notes,
     )
+
+
+def _share(part: float) -> str:
+    return "over 99%" if 0.995 <= part < 1 else f"{part:.0%}"
 
 
 def _with_events(result: Result, found: Reproduction, progress: Progress) -> Result:
@@ -221,7 +230,7 @@ def _with_strains(result: Result, found: Reproduction, progress: Progress) -> Re
 
 
 def _with_growth(model: Model, result: Result, found: Reproduction, progress: Progress) -> Result:
-    rate = 0.0 if abs(found.r0 - 1) < AT_THRESHOLD else growth_rate(found, progress.part(0, 0))
+    rate = early_growth(found, progress)
     reading = (
         (growth_reading(model, found, rate),) if rate and result.data["with_events"] is None else ()
     )

@@ -100,7 +100,9 @@ def run(model: Model, options: Options, progress: Progress) -> Result:
     }
     return Result(
         data,
-        course_reading(model, sizes_of, solution.peaks.get(""), cases if infections else None),
+        course_reading(
+            model, lowered, sizes_of, solution.peaks.get(""), cases if infections else None
+        ),
         (*solution.warnings, *_undefined(times, values), *undrawn),
         tables=(
             Table("time", "Time course", {"t": times, **values}),

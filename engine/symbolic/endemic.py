@@ -71,6 +71,11 @@ def equilibrium_formulas(
             formulas[k] = formula and dict.fromkeys(live, "0") | formula
         absent = [name for name in live if name not in occupied]
         absent = [name for name in absent if compartments[name].infected] or absent
+        if not numbers:
+            none = "No endemic equilibrium was found at these values; its equations are shown."
+            part = part._replace(
+                reading=(none, *(s for s in part.reading if "closed form" not in s))
+            )
         parts.append(_without(part, absent) if absent else part)
     return EquilibriumFormulas(
         formulas,

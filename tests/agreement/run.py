@@ -12,12 +12,13 @@ from scipy.integrate import odeint
 
 # A trickle into every compartment, as a share of the population, keeps logarithms finite.
 TRICKLE = 1e-90
+MOST_EVALUATIONS = 100_000
 SAMPLES = 1200
 SAMPLES_BETWEEN_PULSES = 60
 
 
 class Lost(Exception):
-    """The solver could not go on."""
+    """The solver could not go on, or has spent its work."""
 
 
 class Run:
@@ -27,6 +28,7 @@ class Run:
         self._model = model
         self._function = function
         self._t = 0.0
+        self._evaluations = 0
         owners = equations.owners.tolist()
         plain = {n for n, stay in model.stays.items() if stay.kind == "fixed"} - {*model.infected}
         self._logs = [k for k, n in enumerate(owners) if owners.index(n) == k and n not in plain]
@@ -56,6 +58,9 @@ class Run:
         return z
 
     def _slope(self, z, t):
+        self._evaluations += 1
+        if self._evaluations > MOST_EVALUATIONS:
+            raise Lost
         y = self._states(z.tolist(), lambda x: math.exp(min(max(x, -600.0), 60.0)))
         slope = self._function(y, t, self.beta)
         trickle = TRICKLE * self._model.size

@@ -8,7 +8,13 @@ import numpy as np
 
 from engine.analysis.attractors.attractor import Attractor, of_cycle, of_equilibrium
 from engine.analysis.attractors.irregular import irregular_attractor, is_alike
-from engine.analysis.attractors.recurrence import MOST_TURNS, Stretch, coordinates, people_at
+from engine.analysis.attractors.recurrence import (
+    DIED_OUT,
+    MOST_TURNS,
+    Stretch,
+    coordinates,
+    people_at,
+)
 from engine.analysis.dynamics.steady_state import Face, SteadyStateProblem
 from engine.analysis.equilibria.eigenvalues import neutral_directions, roots_at, rounding
 from engine.analysis.equilibria.equilibrium import Equilibrium, refined
@@ -36,8 +42,6 @@ _SPIRALLING = 0.1
 # Newton's method is tried from this many of a stretch's closest returns, and so many in all.
 _CLOSE_RETURNS = 2
 _GUESSES = 12
-# Hosts that stay below this share of the population have died out, whatever the roots say.
-_DIED_OUT = 1e-40
 
 
 class Catalogue:
@@ -65,9 +69,8 @@ class Catalogue:
 
     def recognised(self, stretch: Stretch, start: Array) -> int | None:
         """The number of the attractor that a run from `start` has come to, which may be new."""
-        hosts = np.abs(stretch.states) @ (self._problem.hosts @ self._problem.groups).T
-        if hosts.size and hosts.max() < _DIED_OUT * self._problem.population:
-            return self._extinction(start)
+        if stretch.hosts_die_out:
+            return self._extinction(stretch, start)
         if stretch.still and self._at_rest:
             self._look_for_equilibrium(stretch)
         if (number := self._at_equilibrium(stretch, start)) is not None:
@@ -87,7 +90,7 @@ class Catalogue:
         face = face_of(self._problem, ~stretch.dying)
         return next((f for f in self._search.faces if f.present == face.present), face)
 
-    def _extinction(self, start: Array) -> int | None:
+    def _extinction(self, stretch: Stretch, start: Array) -> int | None:
         for number, known in enumerate(self.attractors):
             if known.kind == "extinction":
                 return number
@@ -95,9 +98,10 @@ class Catalogue:
         if self._at_rest and any(not e.marginal for e in empty):
             # The roots show that a few hosts multiply, so this is only a trough.
             return None
-        nothing = np.zeros((1, len(start)))
+        # Vectors that emerge at a fixed rate outlast their hosts.
+        left = stretch.last * ~(self._problem.people @ self._problem.groups > 0)
         return self._listed(
-            Attractor("extinction", False, self._problem, np.zeros(1), nothing, start)
+            Attractor("extinction", False, self._problem, np.zeros(1), left[None], start)
         )
 
     def _gap(self, totals: Array, e: Equilibrium) -> float:
@@ -137,7 +141,7 @@ class Catalogue:
             return gaps[0] > 10 * near and gaps[1] < near
         hosts = problem.hosts @ problem.groups @ np.abs(stretch.states).max(axis=0)
         extinct = e.problem.hosts @ e.problem.groups @ np.abs(e.y) == 0
-        return bool(extinct.any() and hosts[extinct].max() < _DIED_OUT * problem.population)
+        return bool(extinct.any() and hosts[extinct].max() < DIED_OUT * problem.population)
 
     def _look_for_equilibrium(self, stretch: Stretch) -> None:
         """A run can come to rest where the search did not look."""

@@ -23,6 +23,11 @@ _TROUGH = 1e-7
 # So many returns in a row must repeat, as chaos comes back now and then by chance.
 _IN_A_ROW = 4
 _STILL = 1e-4
+DIED_OUT = 1e-40
+"""Hosts that stay below this share of the population have died out, whatever the roots say."""
+# So have those who fall steadily to this share, unless some class is gaining by this part on all.
+_DYING_OUT = 1e-20
+_GAINING = 1e-3
 
 
 def people_at(problem: SteadyStateProblem, states: Array) -> float:
@@ -63,6 +68,22 @@ class Stretch:
     @property
     def still(self) -> bool:
         return self.swing < _STILL
+
+    @property
+    def hosts_die_out(self) -> bool:
+        """Seen early, since a force of infection such as β W / N in the end stops the solver."""
+        problem = self.problem
+        classes = (np.abs(self.states) @ problem.groups.T)[:, problem.people]
+        if not classes.size:
+            return False
+        hosts = classes.sum(axis=1) / problem.population
+        if hosts.max() < DIED_OUT:
+            return True
+        if not (0 < hosts[-1] < _DYING_OUT and np.all(np.diff(hosts) < 0)):
+            return False
+        # A few susceptible who gain on the rest would bring the population back.
+        middle, end = (classes[k] / hosts[k] for k in (len(hosts) // 2, -1))
+        return bool(np.all(end <= (1 + _GAINING) * middle))
 
     @property
     def last(self) -> Array:

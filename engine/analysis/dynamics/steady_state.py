@@ -114,6 +114,15 @@ class SteadyStateProblem:
         hosts &= np.array(self.whole.present) & ~self.signed
         return np.asarray(hosts[(hosts & ~self.infected).any(axis=1)], float)
 
+    @functools.cached_property
+    def people(self) -> Array:
+        """[group]: the hosts that are counted in N, and so no vectors; or else all the hosts."""
+        compartments = self.field.lowered.equations.compartments.values()
+        counted = np.zeros(len(self.groups), bool)
+        counted[: self.compartments] = [c.counted for c in compartments]
+        hosts = self.hosts.any(axis=0)
+        return np.asarray(hosts & counted if (hosts & counted).any() else hosts)
+
     def keeps(self, combinations: Array) -> Array:
         """Whether each of the `combinations` [combination, group] is conserved."""
         rest = combinations - combinations @ self._conserved.T @ self._conserved

@@ -27,6 +27,7 @@ from engine.algebra.terms import Needs
 from engine.analysis.dynamics.steady_state import Face, SteadyStateProblem
 from engine.analysis.dynamics.vector_field import VectorField
 from engine.analysis.equilibria.variants import hold_times, holding, terms_of
+from engine.analysis.reproduction.seasonal import carrying_infection
 from engine.errors import ComputationError
 from engine.figures.description import Array
 
@@ -120,7 +121,30 @@ def _schedule(field: VectorField) -> list[Array]:
     raise ComputationError("the hold times never repeat together, so stability is not defined.")
 
 
+def held_growth_rate(problem: SteadyStateProblem, y: Array) -> float:
+    """Of a few infected at the disease-free state `y`, from hold to hold."""
+    carried, logarithm, span = _over_holds(problem, y, problem.jacobian(y))
+    carrying = carrying_infection(problem.field)[problem.live]
+    with np.errstate(divide="ignore"):
+        largest = np.abs(np.linalg.eigvals(carried[np.ix_(carrying, carrying)])).max()
+        return float((np.log(largest) + logarithm) / span)
+
+
 def _held_roots(problem: SteadyStateProblem, y: Array, jacobian: Array) -> Array:
+    carried, logarithm, span = _over_holds(problem, y, jacobian)
+    if math.isinf(logarithm):
+        return np.array([complex(math.inf)])
+    multipliers = np.linalg.eigvals(problem.reduced(carried, problem.whole))
+    floor = max(_ROUNDING * np.abs(multipliers).max(initial=0), _TINY)
+    multipliers = np.where(np.abs(multipliers) > floor, multipliers, floor).astype(complex)
+    roots: Array = (np.log(multipliers) + logarithm) / span
+    return roots
+
+
+def _over_holds(
+    problem: SteadyStateProblem, y: Array, jacobian: Array
+) -> tuple[Array, float, float]:
+    """The map of a small change over one span, as a matrix and the logarithm of its scale."""
     from scipy.linalg import expm
 
     field = problem.field
@@ -147,14 +171,10 @@ def _held_roots(problem: SteadyStateProblem, y: Array, jacobian: Array) -> Array
         carried = expm(generator * (later - now)) @ carried
         largest = np.abs(carried).max()
         if not np.isfinite(largest):
-            return np.array([complex(math.inf)])
+            return np.eye(size), math.inf, span
         carried /= largest
         logarithm += math.log(largest)
-    multipliers = np.linalg.eigvals(problem.reduced(carried[:size], problem.whole))
-    floor = max(_ROUNDING * np.abs(multipliers).max(initial=0), _TINY)
-    multipliers = np.where(np.abs(multipliers) > floor, multipliers, floor).astype(complex)
-    roots: Array = (np.log(multipliers) + logarithm) / span
-    return roots
+    return carried[:size], logarithm, span
 
 
 def elements_for_delays(problem: SteadyStateProblem, y: Array) -> float:

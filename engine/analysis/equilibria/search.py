@@ -51,6 +51,7 @@ _SAMPLE_SPACING = 1e-3
 _MOST_SAMPLED_STATES = 60
 _MOST_SIGN_CHANGES = 20
 _POLISHING_STEPS = 6
+_INVADING_SHARES = (1e-3, 0.03, 0.3, 1.0)
 # Where p changes at least this fast along a curve, no fold is near.
 _STEEP = 0.2
 
@@ -99,11 +100,33 @@ class Search:
                 self._progress.check()
                 if self.add(self.problem.solve(y, face), face) and face.strains:
                     self._pass_through(self.found[-1])
+            self._look_beside_lesser_faces(face)
         if not only_mixed and self.problem.field.size <= _MOST_SAMPLED_STATES:
             for curve, points in self.curves:
                 for y in itertools.islice(self._sign_changes(curve, points), _MOST_SIGN_CHANGES):
                     self.add(self.problem.solve(y, curve.face, 2 * _POLISHING_STEPS), curve.face)
         return self.found
+
+    def _look_beside_lesser_faces(self, face: Face) -> None:
+        """For what may be present or not: vectors, a predator, an immune response, a habit.
+
+        Newton's method is apt to lose it. So it is added to an equilibrium that lacks it, and its
+        equations are divided by its size as a strain's are.
+        """
+        problem = self.problem
+        present = np.array(face.present)
+        for lesser in list(self.found):
+            added = present & ~np.array(lesser.face.present)
+            within = np.all(present >= lesser.face.present)
+            if not (within and added.any()) or (added & problem.infected).any():
+                continue
+            deflated = face._replace(strains=(*face.strains, tuple(np.flatnonzero(added).tolist())))
+            for share in _INVADING_SHARES:
+                if any(found.face == face for found in self.found):
+                    return
+                y = lesser.y + problem.spread(share * problem.population * added)
+                if self.add(problem.solve(y, deflated), face) and face.strains:
+                    self._pass_through(self.found[-1])
 
     def _add_disease_free(self) -> None:
         problem = self.problem

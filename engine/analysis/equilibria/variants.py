@@ -16,6 +16,7 @@ from engine.algebra.graph import along, ordered, outermost, rewrite, substitute
 from engine.algebra.operations import JUMPS
 from engine.algebra.terms import TIME, ZERO, Needs, Term, apply, given, truth
 from engine.analysis.dynamics.vector_field import VectorField
+from engine.analysis.reproduction.infected import reinfections
 from engine.analysis.reproduction.seasonal import aperiodicity, declared_period, over_one_period
 from engine.lowering.equations import START, Equations, Lowered, LoweredFlow
 from engine.solvers.caching import cached
@@ -48,20 +49,26 @@ def rewritten(equations: Equations, change: Callable[[list[Term]], list[Term]]) 
 
 
 @cached(16)
-def _with_factor(equations: Equations) -> Equations:
+def _with_factor(equations: Equations, reinfection: bool) -> Equations:
     factor = given(TRANSMISSION)
+    again = reinfections(equations) if reinfection else ()
     flows = tuple(
-        replace(t, value=factor * t.value, flux=factor * t.flux) if t.infection else t
+        replace(t, value=factor * t.value, flux=factor * t.flux)
+        if t.infection or t.name in again
+        else t
         for t in equations.flows
     )
     return replace(equations, flows=flows)
 
 
-def with_transmission(lowered: Lowered, factor: float = 1.0) -> Lowered:
-    """Every infection flow times the input TRANSMISSION. A second call only sets the factor."""
-    equations = (
-        lowered.equations if TRANSMISSION in lowered.inputs else _with_factor(lowered.equations)
-    )
+def with_transmission(lowered: Lowered, factor: float = 1.0, reinfection: bool = False) -> Lowered:
+    """Every infection flow times the input TRANSMISSION. A second call only sets the factor.
+
+    With `reinfection`, so are the contacts that move the infected on.
+    """
+    equations = lowered.equations
+    if TRANSMISSION not in lowered.inputs:
+        equations = _with_factor(equations, reinfection)
     return Lowered(equations, {**lowered.inputs, TRANSMISSION: [factor]}, lowered.run)
 
 

@@ -20,7 +20,12 @@ from engine.analysis.reproduction.disease_free import (
     disease_free,
     uninfected_states,
 )
-from engine.analysis.reproduction.imports import imports, running, without_imports
+from engine.analysis.reproduction.imports import (
+    imports,
+    running,
+    stopped_by_events,
+    without_imports,
+)
 from engine.analysis.reproduction.marks import marks_for
 from engine.analysis.reproduction.next_generation import (
     NextGenerationMatrix,
@@ -32,6 +37,7 @@ from engine.analysis.reproduction.variants import beside_no_infection, switched_
 from engine.errors import ComputationError, Place, Problem
 from engine.figures.description import Array
 from engine.lowering.equations import Lowered
+from engine.model.conventions import Role, roles_by_name
 from engine.progress import Progress
 from engine.solvers.solve import MOST_ELEMENTS
 from engine.text.numbers import figure
@@ -51,6 +57,7 @@ _EXACTLY_PERIODIC = 1e-4
 _SAME_R0 = 1e-7
 _NEARLY_ENDEMIC = 0.9
 """A start near an endemic state has a reproduction number near 1, which needs no remark."""
+_NOTABLY_IMMUNE = 0.01
 _FAR = 2
 """A factor between the start and the disease-free state that a reader should be told of."""
 _SIZE_DEPENDENT = 1e3
@@ -100,11 +107,16 @@ def reproduction(lowered: Lowered, progress: Progress, elements: int | None = No
         cross_check.check_threshold(found.generations, found.r0)
         if found.at_rest and (doubt := cross_check.instability(found.field, found.state)):
             found = found._replace(stable=False).warning(doubt)
-        found = _with_start(found)
+        found = _with_first_immunity(_with_start(found))
     if elements is None and (names := marks_for(lowered).doubtful):
         found = found.noting(
             f"Taken as uninfected, though spreading by contact: {listed(names)}. If that is "
             "another strain, mark it as infected."
+        )
+    if found.period and "held" in lowered.equations.operations:
+        found = found.noting(
+            "R₀ takes held values for present ones. With seasons that moves the threshold, so "
+            "near 1 it need not decide whether an outbreak grows."
         )
     if flow := switched_flow(lowered.equations):
         found = found.noting(f"'{flow}' switches with the infected. R₀ is for very few of them.")
@@ -133,6 +145,24 @@ def _with_start(found: Reproduction) -> Reproduction:
     return found
 
 
+def _with_first_immunity(found: Reproduction) -> Reproduction:
+    """With a note if people are immune from the start, for good: a paper's R0 has none."""
+    field = found.field
+    equations = field.lowered.equations
+    roles = roles_by_name(list(equations.drawn))
+    protected = [n for n, role in roles.items() if role in (Role.RECOVERED, Role.VACCINATED)]
+    before, after = (equations.with_totals(field.totals(y)) for y in (field.initial, found.state))
+    counted = (n for n in protected if equations.compartments[equations.drawn[n][0]].counted)
+    kept = [n for n in counted if after[n] > 0 and math.isclose(before[n], after[n], rel_tol=1e-9)]
+    share = sum(after[name] for name in kept) / (_population(field, found.state) or math.inf)
+    if share < _NOTABLY_IMMUNE:
+        return found
+    return found.noting(
+        f"R₀ is for a population with {figure(100 * share, 3)}% in {listed(kept)}, as at the "
+        "start, and not for a wholly susceptible one."
+    )
+
+
 def _population(field: VectorField, y: Array) -> float:
     compartments = field.lowered.equations.compartments
     return sum(size for name, size in field.totals(y).items() if compartments[name].counted)
@@ -147,8 +177,10 @@ def unchecked_reproduction(
     if not outside:
         return _local_reproduction(lowered, progress, elements)
     seeds = [name for name, flux in outside.items() if flux.needs & Needs.TIME]
-    lasting = running(lowered, outside.keys() - seeds)
+    stopped = stopped_by_events(lowered, outside)
+    lasting = running(lowered, outside.keys() - {*seeds, *stopped})
     lasting += seeds if seasonal.declared_period(lowered) else []
+    seeds += [name for name in running(lowered, stopped) if name not in seeds] if stopped else []
     if lasting:
         raise _no_disease_free_state(without_imports(lowered, outside), lasting, progress)
     if not seeds:

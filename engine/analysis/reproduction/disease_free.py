@@ -1,6 +1,7 @@
 """The disease-free state: where a population settles when the infected are taken out of it.
 
 1. `cured` empties the infected compartments, and gives their people back to the susceptible.
+   Those whom a lag has yet to bring back (`pending`) are brought back too.
 2. `disease_free` solves g(y) = 0, where g is the vector field of the other states. The root wanted
    is the one that the population reaches from its start, with conserved totals unchanged: a closed
    SIR has S = N, not 0. So Newton's method is used at once only if g is linear. Otherwise the
@@ -15,10 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.algebra.graph import all_values
 from engine.algebra.terms import ZERO
 from engine.analysis.dynamics.steady_state import solved
 from engine.analysis.dynamics.trajectories import Trajectories
 from engine.analysis.dynamics.vector_field import VectorField
+from engine.analysis.reproduction.pending import pending_returns
 from engine.errors import ComputationError, InputError, Place, Problem
 from engine.figures.description import Array
 from engine.lowering.equations import Lowered, initial_size
@@ -104,6 +107,13 @@ def cured(lowered: Lowered) -> Lowered:
         for home in homes:
             share = (before[home] + empty) / (whole + len(homes) * empty)
             after[home] = after[home] + before[name] * share
+    for flow, pending in pending_returns(lowered.equations):
+        amount = all_values([pending], lowered.inputs)[pending]
+        for source in flow.sources:
+            amount = np.minimum(amount, after[source])
+            after[source] = after[source] - amount
+        target = flow.target or ""
+        after[target] = after[target] + amount
     return with_initial_sizes(lowered, after)
 
 

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.algebra.terms import leaf, total
-from engine.errors import ComputationError, InputError, Place, Problem
+from engine.algebra.terms import Term, leaf, total
+from engine.analysis.reproduction.basic import unchecked_reproduction
+from engine.analysis.reproduction.disease_free import susceptible
+from engine.errors import ComputationError, EndemicaError, InputError, Place, Problem
 from engine.figures.description import Array
 from engine.lowering.equations import Lowered, initial_size
 from engine.model.infection import infected_people
@@ -19,6 +21,8 @@ from engine.progress import Progress
 from engine.solvers.solve import solve
 
 _POINTS = 2001
+_RETURN_POINTS = 20_001
+"""A later wave is brief beside the wait for it."""
 _EXTENSIONS = 4
 """Each makes the run 4 times as long."""
 _SMALLEST_COUNT = 10
@@ -81,6 +85,7 @@ def elimination(lowered: Lowered, progress: Progress, level: float | None = None
             fine = solve(longer, wanted, close, progress.part(1, 1)).values[:, 0]
             back = k + 1 + np.flatnonzero(y[k + 1 :] >= level)
             returns = float(grid[back[0]]) if back.size else None
+            returns = returns or _return_after(longer, wanted, level, progress.part(1, 1))
             return found._replace(time=_fall(close, fine, level), returns=returns)
         before, last = (part.min() for part in np.array_split(y, 4)[2:])
         if y.max() < level and last <= before:
@@ -88,6 +93,29 @@ def elimination(lowered: Lowered, progress: Progress, level: float | None = None
         if extension and abs(last - before) <= _SETTLED * before:
             break
     return found
+
+
+def _return_after(
+    lowered: Lowered, wanted: tuple[Term], level: float, progress: Progress
+) -> float | None:
+    """When the infected are next back at the level, if births or waning could let them be."""
+    run = lowered.run
+    hosts = set(susceptible(lowered))
+    flows = lowered.equations.flows
+    renewed = any(flow.target in hosts and not hosts & {*flow.sources} for flow in flows)
+    try:
+        if not (renewed and unchecked_reproduction(lowered, progress).r0 > 1):
+            return None
+        for extension in range(1, _EXTENSIONS + 1):
+            until = run.start + (run.until - run.start) * 4**extension
+            grid = np.linspace(run.until, until, _RETURN_POINTS)
+            longer = lowered._replace(run=replace(run, until=until))
+            y = solve(longer, wanted, grid, progress).values[:, 0]
+            if y.max() >= level:
+                return float(grid[np.argmax(y >= level)])
+    except EndemicaError:
+        return None
+    return None
 
 
 def _fall(times: Array, y: Array, level: float) -> float:

@@ -36,6 +36,7 @@ def herd_immunity(found: Reproduction, vectors: Collection[str] = ()) -> list[He
         link
         for link in marks.graph.links
         if link.name in marks.infections and (link.hosts - marks.infected or saturates(link))
+        if not _is_birth(link, marks)
     ]
     populations = _populations(marks, exposures)
     order = marks.graph.names
@@ -49,6 +50,11 @@ def herd_immunity(found: Reproduction, vectors: Collection[str] = ()) -> list[He
     return sorted(
         thresholds, key=lambda x: (not not_people.isdisjoint(x.hosts), order.index(x.hosts[0]))
     )
+
+
+def _is_birth(link: Link, marks: Marks) -> bool:
+    """A paper's −p b I for S and +p b I for I, which takes from S however few are there."""
+    return bool(link.sources) and link.reads <= marks.infected and not saturates(link)
 
 
 def _populations(marks: Marks, exposures: list[Link]) -> list[list[Link]]:

@@ -5,12 +5,12 @@ While it goes on, no state is free of disease, and no number decides whether the
 A flow φ that is also a contact, as β (I + ι) S / N is, keeps φ(x) - φ(0) of the infected x.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from engine.algebra.graph import ordered, rebuilt
+from engine.algebra.graph import numbers, ordered, rebuilt, substitute
 from engine.algebra.terms import SUMS, ZERO, Needs, Term
 from engine.analysis.dynamics.vector_field import VectorField
 from engine.analysis.reproduction.marks import marks_for
@@ -49,6 +49,18 @@ def running(lowered: Lowered, names: Collection[str]) -> list[str]:
     fluxes = field.value(np.where(field.infected, 0.0, field.initial + 1), "fluxes")
     flows = zip(lowered.equations.flows, fluxes, strict=True)
     return [flow.name for flow, flux in flows if flow.name in names and flux > 0]
+
+
+def stopped_by_events(lowered: Lowered, outside: Mapping[str, Term]) -> list[str]:
+    """Those that vanish with the parameters that some event sets to zero."""
+    zeroed = {
+        target: ZERO
+        for event in lowered.equations.events
+        for target, value in event.assignments
+        if target.op == "setting" and not value.needs & ~Needs.INPUT
+        if numbers([value], lowered.inputs) == [0]
+    }
+    return [name for name, flux in outside.items() if substitute([flux], zeroed)[0] is ZERO]
 
 
 def without_imports(lowered: Lowered, names: Collection[str]) -> Lowered:

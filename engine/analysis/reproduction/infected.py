@@ -10,6 +10,7 @@ predator or a rumour spreads by the same equations as a disease.
 import re
 from typing import NamedTuple
 
+from engine.algebra.terms import Needs
 from engine.analysis.reproduction.transmission_graph import (
     Link,
     TransmissionGraph,
@@ -51,6 +52,8 @@ class Marks(NamedTuple):
     graph: TransmissionGraph
     doubtful: tuple[str, ...] = ()
     """Compartments that spread just as a strain does, but were taken as uninfected."""
+    predators: frozenset[str] = frozenset()
+    """Compartments that multiply by themselves, outside every cycle of transmission."""
 
 
 @cached(32)
@@ -60,11 +63,34 @@ def marks_of(equations: Equations, special: SpecialValues) -> Marks:
     cycles = _transmission_cycles(graph, every)
     if not cycles:
         return Marks(frozenset(graph.marked), frozenset(graph.marked_flows), (), graph)
-    infected = _infected(graph, cycles)
+    in_cycles = {name for cycle in cycles for name in cycle.members}
+    feeding = (c.members for c in every if c.contacts and not _moves_hosts(graph, c))
+    predators = frozenset(graph.self_made().union(*feeding) - in_cycles)
+    infected = _infected(graph, cycles, predators)
     infections = _infections(graph, cycles, infected)
     spreading = {name for cycle in every if _moves_hosts(graph, cycle) for name in cycle.members}
     doubtful = tuple(name for name in graph.names if name in spreading - infected)
-    return Marks(frozenset(infected), infections, tuple(cycles), graph, doubtful)
+    return Marks(frozenset(infected), infections, tuple(cycles), graph, doubtful, predators)
+
+
+def reinfections(equations: Equations) -> set[str]:
+    """Unmarked flows by which contact moves the infected on, as in exogenous reinfection with TB.
+
+    They are transmission, though they add nothing to F.
+    """
+    infected = {name for name, c in equations.compartments.items() if c.infected}
+    among = (f for f in equations.flows if f.sources and infected >= {*f.sources, f.target})
+    if not any(flow.value.needs & Needs.STATE and not flow.infection for flow in among):
+        return set()
+    marks = marks_of(equations, SpecialValues())
+    spreading = {name for cycle in marks.cycles for name in cycle.members}
+    names = (
+        link.name
+        for link in marks.graph.links
+        if link.sources and link.reads - link.sources and not link.drivers & link.sources
+        if spreading >= {*link.sources, *link.reads, link.target}
+    )
+    return {own for name in names for own in equations.members.get(name, (name,))}
 
 
 def _cycles(graph: TransmissionGraph) -> list[Cycle]:
@@ -155,7 +181,7 @@ def saturates(link: Link) -> bool:
     return not link.sources and link.target in link.reads - link.drivers
 
 
-def _infected(graph: TransmissionGraph, cycles: list[Cycle]) -> set[str]:
+def _infected(graph: TransmissionGraph, cycles: list[Cycle], predators: frozenset[str]) -> set[str]:
     core = {name for cycle in cycles for name in cycle.members}
     steps = edges(graph.links)
     downstream = reached(core, steps)
@@ -175,7 +201,7 @@ def _infected(graph: TransmissionGraph, cycles: list[Cycle]) -> set[str]:
     healthy = graph.filled_from(susceptible, blocked=infecting)
 
     # These needn't infect anyone, but must be empty without infection, and must empty again.
-    optional = set(graph.marked)
+    optional = graph.marked - predators
     optional |= newly_infected & downstream
     if not graph.marked:
         # A tally of those in hospital, which nobody leaves I to enter, would count them twice.

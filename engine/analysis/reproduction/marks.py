@@ -81,9 +81,11 @@ def _assumptions(marks: Marks) -> Iterator[Problem]:
             )
             yield Problem(place, cause, kind="unmarked_infected")
         elif name in graph.marked - marks.infected:
-            why = (
-                "is occupied even without infection" if name in graph.drained else "has no way out"
-            )
+            why = "has no way out"
+            if name in marks.predators:
+                why = "multiplies by itself, as a predator does"
+            elif name in graph.drained:
+                why = "is occupied even without infection"
             cause = f"{name} is marked, but it infects nobody and {why}. It is taken as uninfected."
             yield Problem(place, cause, kind="marked_uninfected")
     for name in flows:

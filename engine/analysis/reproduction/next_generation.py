@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.algebra.graph import ordered
-from engine.algebra.terms import SUMS
+from engine.algebra.terms import SUMS, Needs
 from engine.analysis.dynamics.vector_field import VectorField
 from engine.analysis.reproduction.disease_free import require_finite
+from engine.analysis.reproduction.variants import without_new_cases
 from engine.errors import ComputationError, Place, Problem
 from engine.figures.description import Array
 from engine.lowering.equations import LoweredFlow
@@ -25,6 +26,8 @@ _NO_FLUX = 1e-14
 """Against the flux that the whole population would cause if it were infected."""
 _NO_EXIT = 1e-13
 """A rate of leaving that is this small against the other rates of a state is rounding."""
+_SWAMPING = 1e6
+"""An F this many times V leaves it too few digits in F - V, as when a division by N is missing."""
 
 
 class NextGenerationMatrix(NamedTuple):
@@ -53,7 +56,16 @@ def linearise(field: VectorField, y: Array) -> NextGenerationMatrix:
     infected = field.infected
     f = field.jacobian(y, "new_infections", infected)[infected]
     with np.errstate(invalid="ignore"):
-        return NextGenerationMatrix(f, f - field.jacobian(y, columns=infected)[infected])
+        v = f - field.jacobian(y, columns=infected)[infected]
+    if np.any(np.diag(f) > _SWAMPING * np.abs(np.diag(v))):
+        rest = VectorField(without_new_cases(field.lowered), field.elements, field.purpose)
+        rest.t = field.t
+        if rest.size == field.size:
+            others = rest.jacobian(y, "new_infections", infected) - rest.jacobian(
+                y, columns=infected
+            )
+            v = others[infected]
+    return NextGenerationMatrix(f, v)
 
 
 def infected_owners(field: VectorField) -> Array:
@@ -139,5 +151,14 @@ def check_exits(field: VectorField, generations: NextGenerationMatrix) -> None:
                     "no finite value. Mark it as an infection to count it in R0."
                 )
                 raise ComputationError(Problem(Place("flow", flow.name, "infection"), cause))
+    name = str(owners[mode.argmax()])
+    compartments = field.lowered.equations.compartments
     cause = "people never stop being infected here, so R0 has no finite value. Give it a way out."
-    raise ComputationError(Problem(Place("compartment", str(owners[mode.argmax()])), cause))
+    for flow in field.lowered.equations.leaving(name):
+        if flow.target is None or not compartments[flow.target].infected:
+            when = " while few are infected" if flow.value.needs & Needs.STATE else ""
+            cause = (
+                f"its way out, '{flow.name}', has a rate of zero{when}. So the first cases never "
+                "stop being infected, and R0 has no finite value."
+            )
+    raise ComputationError(Problem(Place("compartment", name), cause))

@@ -104,6 +104,15 @@ class TransmissionGraph:
             for loss in self._losses
         )
 
+    def self_made(self) -> set[str]:
+        """The compartments that nobody moves into, and that grow only if they are occupied."""
+        entered = {link.target for link in self.links}
+        return entered - {
+            link.target
+            for link in self.links
+            if link.sources or link.target not in self._needs[link.name]
+        }
+
     def _named(self, cases: Cases) -> frozenset[str]:
         return frozenset(name for k, name in enumerate(self.names) if cases >> k & 1)
 

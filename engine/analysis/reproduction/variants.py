@@ -1,4 +1,4 @@
-"""The same equations with other marks, or with their switches set as for a very few infected."""
+"""The same equations with other marks, without new cases, or switched as for very few infected."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -37,6 +37,20 @@ def _marked(
     }
     flows = tuple(replace(flow, infection=flow.name in infections) for flow in equations.flows)
     return replace(equations, compartments=compartments, flows=flows)
+
+
+def without_new_cases(lowered: Lowered) -> Lowered:
+    """With no infection of the uninfected. That changes F, and leaves V as it is."""
+    return lowered._replace(equations=_without_new_cases(lowered.equations))
+
+
+@cached(16)
+def _without_new_cases(equations: Equations) -> Equations:
+    def is_new_case(flow: LoweredFlow) -> bool:
+        return flow.infection and not any(equations.compartments[n].infected for n in flow.sources)
+
+    flows = (replace(f, value=ZERO, flux=ZERO) if is_new_case(f) else f for f in equations.flows)
+    return replace(equations, flows=tuple(flows))
 
 
 def beside_no_infection(lowered: Lowered) -> Lowered:

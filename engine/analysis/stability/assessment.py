@@ -150,7 +150,9 @@ def _account(facts: Facts, starts: int | None, progress: Progress) -> LongRunSta
         account = long_run_states(lowered, progress, starts, facts.searched)
     except ComputationError:
         return None
-    return None if account.omissions else account
+    # If none of its runs settled, the plotted ones may still show something.
+    silent = not account.attractors and account.unsettled == account.runs
+    return None if account.omissions or silent else account
 
 
 def _by_witnesses(

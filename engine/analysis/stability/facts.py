@@ -63,12 +63,13 @@ def facts_of(lowered: Lowered, progress: Progress) -> Facts:
     warnings: list[Problem] = []
     try:
         threshold = reproduction(lowered, progress.part(0, 0.3))
-        state = threshold.field.totals(threshold.state)
-        has_hosts = threshold.at_rest and any(state.values())
+        totals = threshold.field.totals(threshold.state)
+        state = totals if threshold.stable else None
+        has_hosts = threshold.at_rest and any(totals.values())
         # R0 takes a held value for the present one, which under forcing moves the threshold.
         periodic = threshold.period and not (events or hold_times(lowered.equations))
         if autonomous or periodic:
-            r0 = threshold.r0
+            r0 = threshold.r0 if threshold.stable else None
             warnings += threshold.warnings
     except ComputationError as error:
         warnings += error.problems

@@ -78,6 +78,8 @@ def disease_free_by_runs(facts: Facts, runs: Sequence[FollowedStart], tally: Tal
     )
     if run := next(against, None):
         return Verdict("refuted", f"From one start {_course(run)}.", witness=run.start)
+    if facts.known and not (facts.equilibria or tally.faded or tally.collapsed):
+        return Verdict("absent", f"No equilibrium without infection was found.{tally.remainder}")
     what = "The infection died out" + (", as did the hosts," if not tally.faded else "")
     return _evidence(what, tally.faded + tally.collapsed, tally)
 

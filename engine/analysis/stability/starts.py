@@ -72,7 +72,7 @@ def spread_starts(
     for prevalence in _prevalences(count):
         state = own | dict.fromkeys(empty, 0.0)
         for names in _populations(lowered):
-            whole = sum(own[name] for name in names)
+            whole = sum(own[name] for name in names) or sum(typical[name] for name in names)
             if _is_recruited(lowered, names):
                 whole = sum(typical[name] for name in names) or whole or 1.0
                 whole *= random.uniform(*_TOTALS) if vary_totals else 1

@@ -23,7 +23,20 @@ def disease_free_witness(facts: Facts) -> Verdict | None:
         kind = "a stable" if other.stable else "an"
         reason = f"{below} is {kind} endemic equilibrium with {figure(other.infected)} infected."
         return Verdict("refuted", reason, witness=other.state)
+    free = [e for e in facts.equilibria if e.kind != "endemic" and not e.extinct]
+    if facts.r0 is None and free and all(map(_repels, free)):
+        return _unstable(free[0])
     return None
+
+
+def _repels(e: Equilibrium) -> bool:
+    return not (e.stable or e.marginal or e.warnings)
+
+
+def _unstable(e: Equilibrium) -> Verdict:
+    root = e.roots[0]
+    written = figure(root.real) + (f" ± {figure(abs(root.imag))}i" if root.imag else "")
+    return Verdict("refuted", f"It is unstable: it has the root {written}.")
 
 
 def endemic_witness(facts: Facts) -> Verdict | None:
@@ -33,10 +46,8 @@ def endemic_witness(facts: Facts) -> Verdict | None:
     if best.continuum:
         reason = "It is one of a continuum of equilibria: which is reached depends on the start."
         return Verdict("refuted", reason, witness=best.state)
-    if not (best.stable or best.marginal or best.warnings):
-        root = best.roots[0]
-        written = figure(root.real) + (f" ± {figure(abs(root.imag))}i" if root.imag else "")
-        return Verdict("refuted", f"It is unstable: it has the root {written}.")
+    if _repels(best):
+        return _unstable(best)
     if facts.r0 is not None and facts.r0 < 1 - CLEARLY:
         reason = "A small outbreak fades, as R₀ is below 1, so the outcome depends on the start."
         return Verdict("refuted", reason, witness=facts.typical)

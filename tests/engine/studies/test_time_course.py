@@ -50,7 +50,13 @@ def test_fractions_are_called_so():
     [
         (sir(until=400), "Final size"),
         (sir(until=30), "so far"),
-        (sir(flows=WANING, until=2000), "Endemic"),
+        (sir(flows=WANING, until=2000), "Nearly level"),
+        # A lull under measures, or out of season, is followed by another wave.
+        (
+            sir(events="on = {at = 9, set = {beta = 0}}; off = {at = 200, set = {beta = 1}}"),
+            "so far",
+        ),
+        (sir("if(t < 9 or t > 200, beta, 0) * I / N"), "so far"),
         # Between two waves almost nobody is infected, yet nothing is final.
         (sir(flows=WANING.replace("0.01", "0.0001"), until=400), "so far"),
     ],

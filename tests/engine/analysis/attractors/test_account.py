@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 
 from engine.analysis.attractors.account import long_run_states
+from engine.analysis.reproduction.marks import inferred
 from engine.editing.scenarios import with_values
 from engine.lowering.lower import lower
 from engine.progress import Progress
-from storage.model_file.reader import read_model
+from storage.model_file.reader import parse_model, read_model
+from tests.agreement.contradictions import prepared
 from tests.benchmarks.conjectures import CONJECTURES, GALLERY, drawn
 from tests.engine.dynamic_models import bautin, fatal, growing, lorenz, open_sir, signed, sis
 from tests.models import curves, model, reference, sir, study
@@ -132,3 +134,10 @@ def test_a_run_that_fails_in_a_trough_is_not_taken_for_a_growing_population():
     gallery = read_model(GALLERY / "quarantine_delay.toml")
     subject = with_values(gallery, drawn(gallery, CONJECTURES["quarantine_delay"], 5767))
     assert not account(subject, 3).unbounded
+
+
+def test_hosts_that_die_out_beside_lasting_vectors_are_extinct():
+    found = account(inferred(parse_model(prepared(317).text())).model, 2)
+    assert kinds(found) == ["extinction"] and not found.unsettled
+    left = found.attractors[0].high
+    assert left["S"] == left["I"] == 0 and left["U"] + left["W"] == pytest.approx(4.94)

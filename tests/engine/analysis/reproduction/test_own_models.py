@@ -9,22 +9,11 @@ from engine.errors import ComputationError
 from engine.model.infection import marked
 from engine.progress import Progress
 from engine.studies.indicator import r0_indicator
-from storage.convert import read_with_warnings
 from tests.engine.analysis.reproduction.test_marks import marks
 from tests.models import model, sir, study
 
 START = "S(0)=999; I(0)=1; R(0)=0"
 PREY = "S' = S*(1 - S/100) - 0.05*S*I"
-
-
-@pytest.fixture
-def pasted(tmp_path):
-    def read(*lines):
-        path = tmp_path / "model.txt"
-        path.write_text("\n".join(lines))
-        return read_with_warnings(path)[0]
-
-    return read
 
 
 def open_sir(incidence, entry="0"):
