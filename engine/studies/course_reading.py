@@ -22,6 +22,7 @@ _LEVEL = 0.05
 """How much the infected may vary over the last part of a run, and still be level."""
 _LAST_PART = 0.2
 _FEWEST_POINTS = 3
+_MOST_NAMED = 6
 
 
 def course_reading(
@@ -30,7 +31,10 @@ def course_reading(
     names = infected_people(model.compartments)
     if not names or peak is None:
         return ()
-    whole = next((f.name for f in model.formulas if list(f.members) == names), ALL_INFECTED)
+    drawn = [name for name, own in lowered.equations.drawn.items() if own[0] in names]
+    # Who counts as infected may have been worked out, so the reader is told.
+    every = f"{ALL_INFECTED} ({' + '.join(drawn)})" if len(drawn) <= _MOST_NAMED else ALL_INFECTED
+    whole = next((f.name for f in model.formulas if list(f.members) == names), every)
     subject = names[0] if len(names) == 1 else whole
     height, time = peak
     infected = np.sum([sizes[name] for name in names], axis=0)

@@ -176,7 +176,13 @@ def _stability(e: Equilibrium) -> str:
 
 def _headline(model: Model, found: dict[str, Equilibrium], account: LongRunStates) -> str:
     stable = [label.lower() for label, e in found.items() if e.stable]
-    others = [a for a in account.attractors if a.equilibrium is None and not a.continuum]
+    # An endemic continuum is news unless one of its stable equilibria is listed.
+    shown = any(e.continuum and e.stable and e.kind == "endemic" for e in found.values())
+    others = [
+        a
+        for a in account.attractors
+        if a.equilibrium is None and (not a.continuum or (a.endemic and not shown))
+    ]
     also = f" Runs {'also ' * bool(stable)}settle on {names_of(model, others)}." if others else ""
     if not found:
         return f"No equilibrium was found.{also}"

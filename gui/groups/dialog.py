@@ -5,6 +5,7 @@ import functools
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QTabWidget, QWidget
 
+from engine.analysis.reproduction.marks import inferred
 from engine.editing.group_edits import joined
 from engine.errors import Place
 from engine.lowering.groups.values import size_doubt
@@ -51,7 +52,10 @@ class GroupsDialog(QDialog):
         self._document, model = document, document.model
         self._new = not model.groups.names
         self.setWindowTitle("Split into groups" if self._new else "Groups")
-        self.draft = Draft(split(model, ("1", "2"), (1, 1)) if self._new else model, self)
+        if self._new:
+            # An infection that wasn't marked must get the contact matrix too.
+            model = split(inferred(model).model, ("1", "2"), (1, 1))
+        self.draft = Draft(model, self)
         self.members, self.contacts = MembersPage(self.draft), ContactsPage(self.draft)
         self.moves = MovesPage(self.draft)
         self.tabs = QTabWidget()

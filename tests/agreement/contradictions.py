@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from engine.errors import Cancelled, EndemicaError
+from engine.model.splitting import split
 from engine.progress import Progress
 from engine.studies import STUDIES
 from engine.studies.indicator import r0_indicator
@@ -16,8 +17,19 @@ from tests.agreement.run import Lost
 from tests.models import curves, study
 
 # Each is held against those before it. The last two take most of the time.
-VERBS = ("check", "simulate", "r0", "equilibria", "indicator", "stability", "cycle", "bifurcation")
+VERBS = (
+    "check",
+    "simulate",
+    "r0",
+    "equilibria",
+    "groups",
+    "indicator",
+    "stability",
+    "cycle",
+    "bifurcation",
+)
 RUNS = 4
+SPLIT_EVERY = 10
 # The bifurcation diagram spans this factor on either side of beta.
 SPAN = 4
 # Roots nearer than this to the imaginary axis decide nothing.
@@ -149,6 +161,27 @@ class Trial:
         for y in (self.peer.disease_free, *(end.low for end in self.ends if end.kind == "rest")):
             if not any(self.same(e["y"], y) for e in self.listed):
                 yield f"the equilibrium {y} is not listed"
+
+    def groups(self):
+        """Split into groups that are alike and mix freely, a model has the same totals."""
+        if self.plausible.seed % SPLIT_EVERY or self.forced:
+            return
+        self.tally["split into groups"] += 1
+        grouped = split(self.model, ("young", "old"), (3.0, 7.0))
+        if not math.isclose(
+            r0 := study("r0", grouped, brief=True).data["r0"], self.peer.r0(), rel_tol=1e-6
+        ):
+            yield f"R0 is {self.peer.r0()}, not {r0}"
+        # Groups that share one carrying capacity can hold it in any proportions.
+        if any("logistic" in feature for feature in self.plausible.features):
+            return
+        listed = numbers_of("equilibria", grouped, starts=0).data["equilibria"]
+        for e in self.listed:
+            alike = [one for one in listed if self.same(self.peer.vector(one["state"]), e["y"])]
+            if e["stable"] and not e["extinct"] and not alike:
+                yield f"the equilibrium {e['y']} is not listed"
+            elif e["stable"] is False and alike and all(one["stable"] for one in alike):
+                yield f"the unstable equilibrium {e['y']} is called stable"
 
     def stability(self):
         data = study("stability", self.model, threads=1).data

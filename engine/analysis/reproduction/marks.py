@@ -12,6 +12,7 @@ from engine.lowering.equations import Lowered
 from engine.lowering.lower import lower
 from engine.model.infection import marked
 from engine.model.parts import Model
+from engine.model.splitting import uses_contacts
 from engine.solvers.caching import cached
 from engine.text.sentences import listed
 
@@ -37,19 +38,39 @@ def inferred(model: Model) -> Inferred:
     try:
         lowered = lower(model)
         marks = marks_for(lowered)
-        if marks.infected == marks.graph.marked and marks.infections == marks.graph.marked_flows:
-            return Inferred(model)
-        members = lowered.equations.members
-        infected, infections = (
-            {own for name in names for own in (name, *members.get(name, ()))}
-            for names in (marks.infected, marks.infections)
-        )
-        corrected = marked(model, infected, infections)
-        lower(corrected)
     except InputError:
         return Inferred(model)
+    if marks.infected == marks.graph.marked and marks.infections == marks.graph.marked_flows:
+        return Inferred(model)
+    members = lowered.equations.members
+    infected, infections = (
+        {own for name in names for own in (name, *members.get(name, ()))}
+        for names in (marks.infected, marks.infections)
+    )
     fix = Fix("Set the marks", lambda drawn: marked(drawn, infected, infections))
+    corrected = _within_groups(marked(model, infected, infections))
+    try:
+        lower(corrected)
+    except InputError as error:
+        cause = (
+            "the equations call for other marks of who is infected, so R0 may be wrong. The model "
+            f"doesn't run with those yet. {error.problems[0].sentence}"
+        )
+        return Inferred(model, (Problem(Place(), cause, fixes=(fix,), kind="unmarked_infected"),))
     return Inferred(corrected, tuple(replace(p, fixes=(fix,)) for p in _assumptions(marks)))
+
+
+def _within_groups(model: Model) -> Model:
+    """An infection that leaves the contact matrix out has to say so. Its value is the same."""
+    if not model.groups.contacts:
+        return model
+    flows = (
+        replace(flow, value=f"own({flow.value})")
+        if flow.infection and isinstance(flow.value, str) and not uses_contacts(model, flow)
+        else flow
+        for flow in model.flows
+    )
+    return replace(model, flows=tuple(flows))
 
 
 def as_studied(model: Model) -> Inferred:

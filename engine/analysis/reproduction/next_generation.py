@@ -114,7 +114,12 @@ def _sign_fault(
         return f"it is negative, or falls as '{grower}' grows, {undefined}" if falling else None
     if into_infected and (slope[owners != flow.target] < -tolerance).any():
         return f"it is negative, or falls as the infected grow, {undefined}"
-    if from_infected and (slope[~np.isin(owners, flow.sources)] > tolerance).any():
+    # A rate per person takes nobody from an empty compartment, whatever it takes from the others.
+    if (
+        flow.kind == "total"
+        and from_infected
+        and (slope[~np.isin(owners, flow.sources)] > tolerance).any()
+    ):
         cause = f"it takes people from '{from_infected[0]}' even when that is empty, {undefined}"
         if into_infected and any(term.op == "lag" for term in ordered([flow.flux])):
             cause += (

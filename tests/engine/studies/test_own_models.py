@@ -12,6 +12,7 @@ from engine.editing.scenarios import with_values
 from engine.errors import ComputationError
 from engine.lowering.lower import lower
 from engine.model.infection import marked
+from engine.model.splitting import split
 from engine.progress import Progress
 from engine.studies.indicator import r0_indicator
 from tests.models import model, sir, study
@@ -168,3 +169,20 @@ def test_a_disease_free_state_that_would_be_negative_is_absent():
     doses = TURNOVER + "; doses = {from = 'S', to = 'R', total = 12}"
     subject = sir(parameters="mu = 0.01", flows=doses)
     assert study("stability", subject, starts=2).data["disease_free"] == "absent"
+
+
+def test_an_unmarked_infection_counts_in_a_model_with_groups():
+    leaky = sir(
+        compartments="V = {initial = 1000}", flows="leak = {from = 'V', to = 'I', rate = '0.1*I/N'}"
+    )
+    result = study("r0", split(leaky, ("young", "old"), (3, 7)), brief=True)
+    assert result.data["r0"] == pytest.approx((0.3 + 0.1) / 2 / 0.1)
+    assert [warning.kind for warning in result.warnings] == ["unmarked_infection"]
+
+
+def test_crowding_by_other_groups_is_no_fault_in_r0():
+    crowded = sir(
+        flows="births = {to = 'S', total = '0.02 * N'}; deaths = {from = '*', rate = '2e-5 * N'}"
+    )
+    grouped = split(crowded, ("young", "old"), (3, 7))
+    assert study("r0", grouped, brief=True).data["r0"] == pytest.approx(0.3 / 0.12)
