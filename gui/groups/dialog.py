@@ -52,10 +52,10 @@ class GroupsDialog(QDialog):
         self._document, model = document, document.model
         self._new = not model.groups.names
         self.setWindowTitle("Split into groups" if self._new else "Groups")
-        if self._new:
-            # An infection that wasn't marked must get the contact matrix too.
-            model = split(inferred(model).model, ("1", "2"), (1, 1))
-        self.draft = Draft(model, self)
+        # An infection that wasn't marked must get the contact matrix too.
+        self.draft = Draft(
+            split(inferred(model).model, ("1", "2"), (1, 1)) if self._new else model, self
+        )
         self.members, self.contacts = MembersPage(self.draft), ContactsPage(self.draft)
         self.moves = MovesPage(self.draft)
         self.tabs = QTabWidget()

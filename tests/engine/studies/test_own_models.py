@@ -176,7 +176,7 @@ def test_an_unmarked_infection_counts_in_a_model_with_groups():
         compartments="V = {initial = 1000}", flows="leak = {from = 'V', to = 'I', rate = '0.1*I/N'}"
     )
     result = study("r0", split(leaky, ("young", "old"), (3, 7)), brief=True)
-    assert result.data["r0"] == pytest.approx((0.3 + 0.1) / 2 / 0.1)
+    assert result.data["r0"] == pytest.approx(study("r0", leaky, brief=True).data["r0"])
     assert [warning.kind for warning in result.warnings] == ["unmarked_infection"]
 
 

@@ -80,3 +80,11 @@ def test_a_model_is_split_edited_plotted_and_undone(qtbot, tmp_path):
     assert document.model == original
     qtbot.waitUntil(lambda: shown() == ["S", "I", "R"], timeout=60_000)
     assert not page.groups.isVisible()
+
+
+def test_an_unmarked_infection_gets_the_contact_matrix_too(qtbot):
+    leak = "leak = {from = 'V', to = 'I', rate = '0.1 * I / N'}"
+    dialog = GroupsDialog(Document(sir(compartments="V = {initial = 1000}", flows=leak)))
+    qtbot.addWidget(dialog)
+    assert "leak = 0.1 * contacts(I / N)" in dialog.remark.text()
+    dialog.reject()
