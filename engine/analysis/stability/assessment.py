@@ -40,6 +40,7 @@ from engine.errors import ComputationError, Place, Problem
 from engine.lowering.discretise import discretise
 from engine.lowering.equations import Lowered
 from engine.progress import Progress
+from engine.text.numbers import figure
 from engine.threads import on_threads
 
 # Plotted runs: if they alone decide, and if they only illustrate and check.
@@ -117,6 +118,10 @@ def assess(
         remarks = (
             f"The {len(runs)} plotted runs are shorter ones, and {open_ended} did not settle.",
         )
+    ends = [run.times[-1] for run in runs if run.times.size]
+    if is_timed(lowered) and not facts.period and ends and proof is None:
+        last = figure(lowered.run.start + min(ends))
+        notes += (f"The rates change with time, and a change after t = {last} could be missed.",)
     free = free or _after(disease_free_by_runs(facts, runs, tally), tried_free)
     endemic = endemic or _after(endemic_by_runs(facts, runs, tally, not account), tried_endemic)
     fewest = _fewest(facts, runs, tally)

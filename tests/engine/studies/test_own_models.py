@@ -186,3 +186,8 @@ def test_crowding_by_other_groups_is_no_fault_in_r0():
     )
     grouped = split(crowded, ("young", "old"), (3, 7))
     assert study("r0", grouped, brief=True).data["r0"] == pytest.approx(0.3 / 0.12)
+
+
+def test_a_verdict_on_rates_that_change_says_how_far_they_were_followed():
+    late = sir("if(t < 1e6, beta, 0) * I / N", "mu = 0.01", TURNOVER)
+    assert "could be missed" in said("stability", late, starts=2)
