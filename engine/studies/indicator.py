@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from engine.analysis.attractors.account import long_run_states
 from engine.analysis.reproduction.basic import EVENTS_LEFT_OUT, Reproduction, reproduction
 from engine.analysis.reproduction.growth import InProportions, in_proportions
 from engine.analysis.reproduction.marks import inferred
@@ -22,6 +23,9 @@ from engine.studies.deciding_numbers import (
     with_events,
 )
 from engine.text.numbers import beside_one, figure
+
+_STARTS = 6
+"""Of the runs that look for an infection that lasts under pulses."""
 
 
 class Indicator(NamedTuple):
@@ -59,7 +63,9 @@ def r0_indicator(model: Model, progress: Progress, quick: bool = False) -> Indic
     pulsed = with_events(found, progress)
     if isinstance(pulsed, PulsedReproduction):
         notes.remove(EVENTS_LEFT_OUT)
-        return _pulsed(found, pulsed).adding(*events_left_out(pulsed), *notes)
+        return _pulsed(lowered, found, pulsed, progress, quick).adding(
+            *events_left_out(pulsed), *notes
+        )
     notes += [pulsed] if pulsed else []
     shares = in_proportions(found)
     if shares and (shares.threshold > 1) != (found.r0 > 1):
@@ -67,15 +73,36 @@ def r0_indicator(model: Model, progress: Progress, quick: bool = False) -> Indic
     return _plain(lowered, found, progress, quick).adding(*notes)
 
 
-def _pulsed(found: Reproduction, pulsed: PulsedReproduction) -> Indicator:
+def _pulsed(
+    lowered: Lowered,
+    found: Reproduction,
+    pulsed: PulsedReproduction,
+    progress: Progress,
+    quick: bool,
+) -> Indicator:
     explanation = (
         f"With the repeated events, a small outbreak {fate(pulsed.r0)}. Without them R₀ is "
         f"{beside_one(found.r0)}."
     )
     if pulsed.r0 > 1:
         return Indicator(pulsed.r0, "spreads", explanation, "spreads", name="R₀ with events")
-    verdict = "small outbreaks fade"
-    return Indicator(pulsed.r0, verdict, explanation, "dies out", name="R₀ with events")
+    shown = Indicator(
+        pulsed.r0, "small outbreaks fade", explanation, "unknown", not quick, "R₀ with events"
+    )
+    if quick:
+        return shown
+    try:
+        account = long_run_states(lowered, progress, _STARTS)
+    except EndemicaError:
+        account = None
+    if account is None or account.omissions or account.unsettled or not account.runs:
+        shown = shown._replace(tone="depends").adding("What a large one does wasn't found.")
+    else:
+        shown = shown._replace(tone="dies out")
+    if account and not account.omissions and any(a.endemic for a in account.attractors):
+        lasts = f"{explanation} From some starts, a large one lasts."
+        return shown._replace(verdict="depends on the start", explanation=lasts, tone="depends")
+    return shown
 
 
 def _diluted(found: Reproduction, shares: InProportions) -> Indicator:

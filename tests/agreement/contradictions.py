@@ -34,11 +34,9 @@ SPLIT_EVERY = 10
 SPAN = 4
 # Roots nearer than this to the imaginary axis decide nothing.
 MARGINAL = 1e-7
-# The time course is compared on these days, and may be off by this part of each peak. The peer's
-# delays are approximants, which blur the kink that the start leaves in them.
+# The time course is compared on these days, and may be off by this part of each peak.
 STEP, STEPS = 10, 30
 COURSE_ERROR = 1e-4
-PADE_ERROR = 1e-2
 MISSING_MARKS = {"unmarked_infected", "unmarked_infection"}
 
 
@@ -117,8 +115,7 @@ class Trial:
             self.tally["SciPy time course: lost"] += 1
             return
         errors = np.abs(given - course).max(axis=0) / (course.max(axis=0) + 1e-6 * course.max())
-        delayed = self.plausible.lagged or "fixed(" in self.plausible.text()
-        if errors.max() > (PADE_ERROR if delayed else COURSE_ERROR):
+        if errors.max() > COURSE_ERROR:
             yield f"{self.peer.names[errors.argmax()]} is off by {errors.max():.2g} of its peak"
 
     def indicator(self):

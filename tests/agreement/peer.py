@@ -8,6 +8,7 @@ import numpy as np
 from scipy.integrate import odeint
 from scipy.optimize import brentq
 
+from tests.agreement.delays import course_by_steps
 from tests.agreement.equations import LINE, Equations
 from tests.agreement.plausible import INTERVENTION_TIME
 from tests.agreement.run import Lost, Run
@@ -204,8 +205,10 @@ class Peer:
         Raises Lost.
         """
         model = self.model
+        if any(stay.kind == "fixed" for stay in self._equations.stays.values()):
+            return course_by_steps(model, self._equations, step * np.arange(count + 1))
         y = self.states(np.maximum(self.vector(model.initial), 1e-14 * model.size))
-        for name in (name for name, stay in model.stays.items() if stay.kind != "fixed"):
+        for name in model.stays:
             # Everyone starts in the first stage.
             y[np.flatnonzero(self._equations.owners == name)[1:]] = 0
         run = self._run(y)
@@ -220,4 +223,5 @@ class Peer:
         return np.array(path)[:, : len(self.names)]
 
     def lasts(self, end):
-        return end.high[self.infected].max() > EMPTY * self.model.size
+        """Vectors may stay infected while their hosts die out, and that doesn't count."""
+        return end.kind != "extinction" and end.high[self.infected].max() > EMPTY * self.model.size

@@ -15,6 +15,9 @@ TRICKLE = 1e-90
 MOST_EVALUATIONS = 100_000
 SAMPLES = 1200
 SAMPLES_BETWEEN_PULSES = 60
+_USUAL = {"rtol": 1e-9, "atol": 1e-8}
+# An approximant has roots near the imaginary axis, where LSODA's higher orders are unstable.
+_FOR_DELAYS = {"rtol": 1e-6, "atol": 1e-6, "mxords": 2}
 
 
 class Lost(Exception):
@@ -29,6 +32,8 @@ class Run:
         self._function = function
         self._t = 0.0
         self._evaluations = 0
+        delayed = any(stay.kind == "fixed" for stay in equations.stays.values())
+        self._method = _FOR_DELAYS if delayed else _USUAL
         owners = equations.owners.tolist()
         plain = {n for n, stay in model.stays.items() if stay.kind == "fixed"} - {*model.infected}
         self._logs = [k for k, n in enumerate(owners) if owners.index(n) == k and n not in plain]
@@ -78,7 +83,7 @@ class Run:
         z = self._coordinates(self.y)
         with warnings.catch_warnings(action="ignore"):
             path, report = odeint(
-                self._slope, z, times, rtol=1e-9, atol=1e-8, mxstep=10**4, full_output=True
+                self._slope, z, times, mxstep=10**4, full_output=True, **self._method
             )
         if "successful" not in report["message"] or not np.isfinite(path).all():
             raise Lost

@@ -12,3 +12,9 @@ def test_studies_of_another_model_are_contradicted():
     trial = Trial(prepared(1))
     trial.plausible.parameters["beta"] *= 1.1
     assert "r0" in dict(trial.contradictions(["r0"]))
+
+
+# Each once showed a fault in a study.
+@pytest.mark.parametrize(("seed", "verb"), [(130, "groups"), (624, "indicator")])
+def test_a_contradiction_that_was_found_stays_mended(seed, verb):
+    assert Trial(prepared(seed)).contradictions([verb]) == []
