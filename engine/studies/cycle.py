@@ -68,10 +68,11 @@ def run(model: Model, options: Options, progress: Progress) -> Result:
             progress.preview(_described(model, lowered, first, plane, progress.part(0, 0)))
 
     account = long_run_states(lowered, progress.part(0, 0.4), _STARTS, on_change=preview)
-    if (found := principal_cycle(account, forced)) is None:
+    found = principal_cycle(account, forced)
+    others = [a for a in account.attractors if found is None or a.cycle is not found]
+    if found is None:
         result = _nothing(model, lowered, account, forced)
     else:
-        others = [a for a in account.attractors if a.cycle is not found]
         with np.errstate(all="ignore"):
             found = refined_cycle(lowered, found, progress.part(0.4, 0.5))
         result = _described(model, lowered, found, plane, progress)
@@ -82,6 +83,8 @@ def run(model: Model, options: Options, progress: Progress) -> Result:
             others
         )
         result = replace(result, reading=(*result.reading, *where, *on_the_runs(account)))
+    listed = [{"kind": a.kind, "endemic": a.endemic, "period": a.period} for a in others]
+    result = replace(result, data={**result.data, "other_attractors": listed})
     notes = list(account.omissions)
     if kept.equations.events:
         notes.append("Interventions repeat, and are part of the forcing.")

@@ -252,7 +252,9 @@ class Trial:
             y = np.array([table[name][k] for name in self.peer.names], float)
             roots = self.peer.roots(y, point["value"])
             gaps = roots.real[roots.imag != 0] if point["kind"] == "hopf" else roots
-            fastest = max(np.abs(roots).max(), self.plausible.parameters["gamma"])
+            # An approximant's fastest roots are not the model's.
+            fastest = 0 if self.plausible.delayed else np.abs(roots).max()
+            fastest = max(fastest, self.plausible.parameters["gamma"])
             neutral = np.abs(gaps).min(initial=math.inf) <= 1e-5 * fastest
             if not (neutral and self.peer.is_at_rest(y, point["value"])):
                 yield f"there is no {point['kind']} at beta = {point['value']}"
@@ -278,7 +280,9 @@ class Trial:
         result = study("cycle", self.model)
         data = result.data
         cycles = [end for end in self.lasting if end.kind == "cycle"]
-        if cycles and not data["stable"]:
+        # The solution of the forcing's own period is given first, even past a period doubling.
+        longer = any(a["kind"] == "cycle" and a["endemic"] for a in data["other_attractors"])
+        if cycles and not (data["stable"] or (self.forced and longer)):
             yield f"a run settles on a cycle up to {cycles[0].high}, but no stable one is given"
         if data["stable"]:
             self.tally["stable cycle"] += 1

@@ -16,8 +16,9 @@ import numpy as np
 
 from tests.agreement.plausible import LAGGED, Flow, Stay
 
-# The approximant is then exact to 1e-9 for |z L| up to 10.
+# The approximant is good while |z L| is below about their number. Roots can afford more than runs.
 COEFFICIENTS = 16
+COEFFICIENTS_FOR_ROOTS = 48
 LINE = "line"
 
 
@@ -39,10 +40,10 @@ def erlang(stages, mean):
     return Memory(moving - finishing, np.eye(stages)[0], finishing)
 
 
-def fixed(length):
-    i, j = np.indices((COEFFICIENTS, COEFFICIENTS))
+def fixed(length, count):
+    i, j = np.indices((count, count))
     a = (2 * i + 1) * np.where(i < j, -1.0, (-1.0) ** (i - j + 1)) / length
-    return Memory(a, (2 * j[0] + 1) * (-1.0) ** j[0], np.full(COEFFICIENTS, 1 / length))
+    return Memory(a, (2 * j[0] + 1) * (-1.0) ** j[0], np.full(count, 1 / length))
 
 
 def _dot(row, states):
@@ -52,7 +53,8 @@ def _dot(row, states):
 class Equations:
     """The states are the compartments' totals, then a lag's line, then the rest of each x."""
 
-    def __init__(self, model):
+    def __init__(self, model, coefficients):
+        self._coefficients = coefficients
         self._model = model
         self.flows = list(model.flows)
         self.stays = dict(model.stays)
@@ -74,7 +76,9 @@ class Equations:
 
     def _memory(self, stay):
         mean = 1 / eval(stay.rate, dict(self._model.parameters))
-        return fixed(mean) if stay.kind == "fixed" else erlang(stay.stages, mean)
+        return (
+            fixed(mean, self._coefficients) if stay.kind == "fixed" else erlang(stay.stages, mean)
+        )
 
     def _finishing(self, name):
         return f"({_dot(self.memories[name].d, self._states[name])})"

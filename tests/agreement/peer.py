@@ -9,7 +9,7 @@ from scipy.integrate import odeint
 from scipy.optimize import brentq
 
 from tests.agreement.delays import course_by_steps
-from tests.agreement.equations import LINE, Equations
+from tests.agreement.equations import COEFFICIENTS, COEFFICIENTS_FOR_ROOTS, LINE, Equations
 from tests.agreement.plausible import INTERVENTION_TIME
 from tests.agreement.run import Lost, Run
 
@@ -30,18 +30,17 @@ class End(NamedTuple):
 class Peer:
     """It takes and gives the compartments' totals, with stages and ages spread as at rest."""
 
-    def __init__(self, model):
+    def __init__(self, model, coefficients=COEFFICIENTS):
         self.model = model
         self.names = list(model.initial)
         self.infected = np.isin(self.names, model.infected)
         self.hosts = np.isin(self.names, model.hosts)
         self.period = model.pulse.every if model.pulse else model.period
-        self._equations = equations = Equations(model)
+        self._equations = equations = Equations(model, coefficients)
         self._all = equations.function(equations.flows)
         self._infections = equations.function(flow for flow in model.flows if flow.infection)
         self._competing = equations.competing_rates()
         self._infected = np.isin(equations.owners, [*model.infected, LINE])
-        self.disease_free = self._disease_free()
 
     @property
     def beta(self):
@@ -76,14 +75,19 @@ class Peer:
         values = (function or self._all)(nudged, t, self.beta if beta is None else beta)
         return np.array(values).imag / step
 
+    @functools.cached_property
+    def _finer(self):
+        return Peer(self.model, COEFFICIENTS_FOR_ROOTS) if self.model.delayed else self
+
     def roots(self, y, beta=None):
         """Rightmost first, without the zero of a conserved total."""
-        roots = np.linalg.eigvals(self._jacobian(self.states(y, beta), beta))
+        roots = np.linalg.eigvals(self._finer._jacobian(self._finer.states(y, beta), beta))
         if self.model.conserved:
             roots = np.delete(roots, np.abs(roots).argmin())
         return roots[np.argsort(-roots.real)]
 
-    def _disease_free(self):
+    @functools.cached_property
+    def disease_free(self):
         y = np.where(self.infected, 0.0, self.vector(self.model.initial))
         y[0] += self.model.size - y[self.hosts].sum()
         return self._without_infection(self.states(y, 0.0), 3e4)[: len(y)]
@@ -205,7 +209,7 @@ class Peer:
         Raises Lost.
         """
         model = self.model
-        if any(stay.kind == "fixed" for stay in self._equations.stays.values()):
+        if model.delayed:
             return course_by_steps(model, self._equations, step * np.arange(count + 1))
         y = self.states(np.maximum(self.vector(model.initial), 1e-14 * model.size))
         for name in model.stays:

@@ -69,6 +69,10 @@ class Plausible:
     def lagged(self):
         return any(LAGGED in flow.formula for flow in self.flows)
 
+    @property
+    def delayed(self):
+        return self.lagged or any(stay.kind == "fixed" for stay in self.stays.values())
+
     def pulsed(self, y):
         """The states just after a pulse."""
         y = y.copy()

@@ -14,7 +14,7 @@ from scipy.integrate import odeint
 TRICKLE = 1e-90
 MOST_EVALUATIONS = 100_000
 SAMPLES = 1200
-SAMPLES_BETWEEN_PULSES = 60
+SAMPLES_A_PERIOD = 200
 _USUAL = {"rtol": 1e-9, "atol": 1e-8}
 # An approximant has roots near the imaginary axis, where LSODA's higher orders are unstable.
 _FOR_DELAYS = {"rtol": 1e-6, "atol": 1e-6, "mxords": 2}
@@ -32,8 +32,7 @@ class Run:
         self._function = function
         self._t = 0.0
         self._evaluations = 0
-        delayed = any(stay.kind == "fixed" for stay in equations.stays.values())
-        self._method = _FOR_DELAYS if delayed else _USUAL
+        self._method = _FOR_DELAYS if model.delayed else _USUAL
         owners = equations.owners.tolist()
         plain = {n for n, stay in model.stays.items() if stay.kind == "fixed"} - {*model.infected}
         self._logs = [k for k, n in enumerate(owners) if owners.index(n) == k and n not in plain]
@@ -96,9 +95,10 @@ class Run:
         """As `smoothly`, through any pulses. The length is then a whole number of them."""
         pulse = self._model.pulse
         if not pulse:
-            return self.smoothly(length, SAMPLES)
+            seasons = round(length / (self._model.period or math.inf))
+            return self.smoothly(length, max(SAMPLES, SAMPLES_A_PERIOD * seasons))
         paths = []
         for _ in range(round(length / pulse.every)):
-            paths.append(self.smoothly(pulse.every, SAMPLES_BETWEEN_PULSES))
+            paths.append(self.smoothly(pulse.every, SAMPLES_A_PERIOD))
             self.y = self._model.pulsed(self.y)
         return np.vstack(paths)

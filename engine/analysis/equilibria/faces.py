@@ -32,7 +32,7 @@ def faces(problem: SteadyStateProblem) -> Faces:
     probe = _Probe(problem)
     whole = np.array(problem.whole.present)
     least = probe.sustained(np.zeros_like(whole))
-    healthy = probe.sustained(whole & ~problem.infected)
+    healthy = probe.without_infection(whole)
     lasting = problem.keeps(problem.hosts) | (problem.hosts @ least > 0)
     # Groups that cannot die out would only make countless faces that hold nothing.
     settled = bool(problem.field.lowered.equations.members) and lasting.all()
@@ -60,7 +60,7 @@ def _strains(
     problem: SteadyStateProblem, probe: "_Probe", present: Array, every: Array
 ) -> tuple[tuple[int, ...], ...]:
     """The infected groups that no smaller face with the same hosts tells apart."""
-    hosts = probe.sustained(present & ~problem.infected) & present
+    hosts = probe.without_infection(present) & present
     smaller = every[(every <= present).all(axis=1) & (every >= hosts).all(axis=1)]
     strains: dict[bytes, list[int]] = {}
     for group in np.flatnonzero(problem.infected & present).tolist():
@@ -119,6 +119,11 @@ class _Probe:
     def sustained(self, present: Array) -> Array:
         """With all that these fill, and then without all that only drain."""
         return self._undrained(self._filled(present | self._always, {}))
+
+    def without_infection(self, present: Array) -> Array:
+        """What the uninfected among these sustain. A delay line may hold past infection."""
+        is_compartment = np.arange(len(present)) < self._problem.compartments
+        return self.sustained(present & ~self._problem.infected & is_compartment)
 
     def _filled(self, present: Array, fills: dict[int, Array]) -> Array:
         """`fills` holds what some groups are known to fill, which saves walking a long chain."""
