@@ -21,6 +21,7 @@ VERBS = (
     "check",
     "simulate",
     "r0",
+    "outbreak",
     "equilibria",
     "groups",
     "indicator",
@@ -138,6 +139,15 @@ class Trial:
             yield f"R0 is {self.peer.r0()}, not {data['r0']}"
         if not self.same(self.peer.vector(data["disease_free"]), self.peer.disease_free, 1e-6):
             yield f"the disease-free state is {self.peer.disease_free}, not {data['disease_free']}"
+
+    def outbreak(self):
+        if self.forced:
+            return
+        rate = numbers_of("outbreak", self.model).data["growth_rate"]
+        self.tally["growth rate: " + ("none found" if rate is None else "given")] += 1
+        expected = self.peer.growth_rate()
+        if rate is not None and not math.isclose(rate, expected, rel_tol=1e-4):
+            yield f"the growth rate is {expected}, not {rate}"
 
     def equilibria(self):
         listed = numbers_of("equilibria", self.model, starts=0).data["equilibria"]

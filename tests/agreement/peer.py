@@ -63,10 +63,11 @@ class Peer:
 
     def is_at_rest(self, totals, beta=None):
         beta = self.beta if beta is None else beta
-        y = self.states(totals, beta)
-        turnover = np.abs(self._jacobian(y, beta)) @ np.abs(y)
+        finer = self._finer
+        y = finer.states(totals, beta)
+        turnover = np.abs(finer._jacobian(y, beta)) @ np.abs(y)
         allowed = 1e-5 * turnover + 1e-12 * y.max()
-        return np.all(np.abs(self._all(y, 0.0, beta)) <= allowed)
+        return np.all(np.abs(finer._all(y, 0.0, beta)) <= allowed)
 
     def _jacobian(self, y, beta=None, t=0.0, function=None):
         """By the complex step, which is exact to rounding."""
@@ -122,6 +123,10 @@ class Peer:
         """With seasons, that of the mean rates."""
         new, moves = self._blocks(beta, (self.model.period or 0) / 4)
         return np.abs(np.linalg.eigvals(new @ np.linalg.inv(moves))).max()
+
+    def growth_rate(self):
+        new, moves = self._finer._blocks(None, y=self._finer.states(self.disease_free))
+        return np.linalg.eigvals(new - moves).real.max()
 
     def beta_for(self, r0):
         """None if the second strain alone has a greater R0."""

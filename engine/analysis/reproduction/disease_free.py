@@ -36,6 +36,8 @@ _AT_REST = 1e-9
 _E_FOLDS = 30
 """Of the slowest mode, in one spell of following the equations: e⁻³⁰ is rounding."""
 _MOST_SPELLS = 8
+_SLUGGISH = 1e-7
+"""Against the fastest rate. Slower modes wait for the second spell."""
 _UNBOUNDED = 1e15
 """A population that grows this many times over is taken to grow without limit."""
 _BOUNDED = 10
@@ -217,6 +219,10 @@ def _settle(field: VectorField, free: Array, progress: Progress) -> DiseaseFree:
         if spell >= 2 and (grown or _vanished(field, y)):
             return DiseaseFree(y, earlier)
         bounded = spell > 0 and np.abs(y).sum() < _BOUNDED * np.abs(earlier).sum()
+        brisk = eigenvalues[np.abs(eigenvalues) > _SLUGGISH * fastest]
+        if spell == 0 and brisk.size:
+            # Away from rest, a continuum's zero is a tiny rate that would set an endless spell.
+            eigenvalues = brisk
         if eigenvalues.size and bounded:
             # A mode that grows is then only the upswing of an oscillation.
             slowest = np.abs(eigenvalues).min()
