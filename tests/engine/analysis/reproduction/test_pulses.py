@@ -41,7 +41,9 @@ def test_the_critical_interval_is_found_with_the_flag_and_shown_without_it():
 
 
 def test_the_indicator_shows_the_number_with_the_pulses():
-    shown = r0_indicator(literature("pulse", T=1.0), Progress(), quick=True)
+    first = r0_indicator(literature("pulse", T=1.0), Progress(), quick=True)
+    assert (first.tone, first.final) == ("unknown", False)
+    shown = r0_indicator(literature("pulse", T=1.0), Progress())
     assert (shown.name, shown.tone) == ("R₀ with events", "dies out")
     assert shown.value == pytest.approx(1800 / 100.02 * mean_susceptible(0.5, 1), 1e-6)
 
