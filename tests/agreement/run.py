@@ -31,6 +31,7 @@ class Run:
         self._model = model
         self._function = function
         self._t = 0.0
+        self._hosts = np.isin(list(model.initial), model.hosts)
         self._evaluations = 0
         self._method = _FOR_DELAYS if model.delayed else _USUAL
         owners = equations.owners.tolist()
@@ -94,6 +95,11 @@ class Run:
     def onward(self, length):
         """As `smoothly`, through any pulses. The length is then a whole number of them."""
         pulse = self._model.pulse
+        if self._model.delayed and self._model.conserved:
+            # At their tolerance, logarithms let the total drift while the run is far from rest.
+            first = self.smoothly(length / 2, SAMPLES // 2)
+            self.y = self.y * self._model.size / first[-1, self._hosts].sum()
+            return np.vstack([first, self.smoothly(length / 2, SAMPLES // 2)[1:]])
         if not pulse:
             seasons = round(length / (self._model.period or math.inf))
             return self.smoothly(length, max(SAMPLES, SAMPLES_A_PERIOD * seasons))
