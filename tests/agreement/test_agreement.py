@@ -17,7 +17,14 @@ def test_studies_of_another_model_are_contradicted():
 # Each once showed a fault in a study.
 @pytest.mark.parametrize(
     ("seed", "verb"),
-    [(130, "groups"), (624, "indicator"), (1758, "cycle"), (1940, "groups"), (2240, "groups")],
+    [
+        (130, "groups"),
+        (624, "indicator"),
+        (1758, "cycle"),
+        (1940, "groups"),
+        (2240, "groups"),
+        (4719, "equilibria"),
+    ],
 )
 def test_a_contradiction_that_was_found_stays_mended(seed, verb):
     assert Trial(prepared(seed)).contradictions(["equilibria", verb]) == []

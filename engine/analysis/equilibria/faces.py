@@ -15,6 +15,8 @@ from engine.figures.description import Array
 MOST_FACES = 40
 # A flow above this is more than a trace can make.
 _SOME = 1e-40
+# Where hosts are absent, I / N must vanish too, or they would infect the vectors.
+_RARE = 1e-60
 # Flows are looked at in a crowded state and a sparse one, as multiples of the population, since
 # a birth rate may stop at either.
 _CROWDINGS = (3.0, 1e-6)
@@ -76,6 +78,8 @@ class _Probe:
         equations = problem.field.lowered.equations
         # Uneven, so that no two flows chance to cancel.
         self._shares = np.random.default_rng(0).uniform(0.5, 1.5, problem.field.size)
+        is_line = np.arange(len(problem.groups)) >= problem.compartments
+        self._traces = np.where(problem.infected | is_line, _RARE * TRACE, TRACE)
         self._always = problem.signed & problem.whole.present
         targets = np.array([flow.target or "" for flow in equations.flows], str)
         self._into = np.zeros((len(problem.groups), len(targets)))
@@ -91,7 +95,7 @@ class _Probe:
             changing = np.zeros(problem.field.size, bool)
             flowing = np.zeros(self._into.shape[1], bool)
             for crowding in _CROWDINGS:
-                sizes = np.where(present, crowding * problem.population, TRACE)
+                sizes = np.where(present, crowding * problem.population, self._traces)
                 y = problem.spread(sizes) * self._shares
                 outputs = problem.field.outputs(y)
                 changing |= np.abs(outputs["derivatives"]) > _SOME

@@ -22,7 +22,7 @@ from engine.algebra.graph import all_values
 from engine.algebra.terms import TIME, leaf, total
 from engine.analysis.continuation.arclength import ContinuationPoint
 from engine.analysis.continuation.equilibrium_curve import EquilibriumCurve
-from engine.analysis.dynamics.steady_state import Face, SteadyStateProblem, solved
+from engine.analysis.dynamics.steady_state import TRACE, Face, SteadyStateProblem, solved
 from engine.analysis.dynamics.vector_field import VectorField
 from engine.analysis.equilibria.eigenvalues import neutral_directions
 from engine.analysis.equilibria.faces import faces
@@ -165,6 +165,10 @@ class Search:
         if any(totals[list(strain)].sum() < FEWEST * whole for strain in face.strains):
             return False
         if any(is_same(problem, y, old.y) for old in self.found):
+            return False
+        partly_extinct = y.any() and not (problem.hosts @ np.abs(totals)).all()
+        if partly_extinct and np.abs(problem.jacobian(y)).max() > 1 / math.sqrt(TRACE):
+            # Vectors outlast their hosts, and the bites on each host have no limit.
             return False
         if not y.any() and any(old.neutral and not old.face.strains for old in self.found):
             # The empty state is only the end of that continuum.
