@@ -66,7 +66,7 @@ class Session(QObject):
         self.worker = LibraryWorker(path, self)
         self.autosave = Autosave(document, self.worker, self)
         self.backups = Backups(self.worker, self)
-        self._settings = SettingsStore(document, self.autosave, self.worker)
+        self.settings = SettingsStore(document, self.autosave, self.worker)
         self.is_open = False
         self.file: Path | None = None
         self.in_file: Model | None = None
@@ -123,43 +123,6 @@ class Session(QObject):
         self.backups.check_again()
         self.autosave.flush()
         self.refresh()
-
-    def recover(self) -> None:
-        """From the backups. What this window holds is newer, and is saved over them."""
-        self._rejoin(lambda library: "\n\n".join(library.recover()))
-
-    def relocate(self, path: Path) -> None:
-        """The same library is now here."""
-        self.autosave.finish()
-        self.worker.move_to(path)
-        self.path = path
-        self._rejoin(lambda _: "")
-        self.switched.emit()
-
-    def _rejoin(self, first: Callable[["Library"], str]) -> None:
-        self.leaving.emit()
-        autosave = self.autosave
-        held = dict(autosave.unsaved)
-        if self.is_open and autosave.draft.revision:
-            held[autosave.draft] = self.document.model
-        own = autosave.draft
-        data = self.document.data if own in held else ()
-
-        def work(library: "Library") -> str:
-            said = first(library)
-            for draft, model in held.items():
-                library.rejoin(draft)
-                library.save(draft, model)
-            for one in data:
-                library.attach("data set", one.data.name, (one.data, one.plan), own.key, one.key)
-            return said
-
-        def done(said: str) -> None:
-            self._settings.store_again()
-            self.recovered.emit(said)
-            self.try_again()
-
-        self.worker.ask(work, done, self.refuse)
 
     def new_model(self) -> None:
         self.show(Model(name=self._unused(Model().name), time_unit="day"))
@@ -276,7 +239,7 @@ class Session(QObject):
         self.show(replace(model, name=self._unused(model.name)), new)
         self.autosave.store()
         self._change(lambda library: library.copy_attachments(old.key, new.key))
-        self._settings.load()
+        self.settings.load()
 
     def discard(self, entry: Entry) -> None:
         self.leaving.emit()

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QLabel, QPushBut
 
 from gui.icons import warning_icon
 from gui.library.libraries import LIBRARY_FILES, remember_library
+from gui.library.recovery import recover, relocate
 from gui.library.session import Session, moment
 from gui.widgets import messages
 from gui.widgets.file_dialogs import ask_to_open
@@ -48,7 +49,7 @@ class TroubleBanner(QFrame):
         self.find_button.clicked.connect(self._find)
         self.restore_button = QPushButton("Restore")
         self.restore_button.setToolTip("The damaged file is kept, and so is the open model")
-        self.restore_button.clicked.connect(session.recover)
+        self.restore_button.clicked.connect(lambda: recover(session))
         self.save_button = QPushButton("Save to file…")
         self.save_button.clicked.connect(save_to_file.trigger)
         self.move_button = QPushButton("Use a new library…")
@@ -97,7 +98,7 @@ class TroubleBanner(QFrame):
         folder = self._session.path.parent
         if path := ask_to_open(self.window(), "Find the library", LIBRARY_FILES, folder):
             remember_library(path.absolute())
-            self._session.relocate(path.absolute())
+            relocate(self._session, path.absolute())
 
     def _tell(self, said: str) -> None:
         if said:
