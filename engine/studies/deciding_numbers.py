@@ -26,7 +26,7 @@ from engine.analysis.reproduction.strains import (
     revalued,
     strains,
 )
-from engine.analysis.stability.bistability import persistence
+from engine.analysis.stability.bistability import BACKWARD, persistence
 from engine.errors import ComputationError, EndemicaError
 from engine.lowering.equations import Lowered
 from engine.model.conventions import Role, roles_by_name
@@ -38,8 +38,6 @@ from engine.text.sentences import listed
 
 AT_THRESHOLD = 1e-9
 """A reproduction number this near to 1 is 1."""
-_BACKWARD = 1e-3
-"""Endemic equilibria that reach this far below R0 = 1 are no error of following them."""
 
 
 def fate(number: float) -> str:
@@ -118,7 +116,7 @@ def beyond_small_outbreaks(found: Reproduction, lowered: Lowered, progress: Prog
     if found.r0 < 1:
         states = "one of them is stable" if lasting.stable else "they are unstable"
         return [f"A large outbreak may not die out: there are endemic states, and {states}.{until}"]
-    if lasting.folds and least is not None and least < 1 - _BACKWARD:
+    if lasting.folds and least is not None and least < 1 - BACKWARD:
         return [f"An endemic infection may need more: its equilibria go on below R₀ = 1.{until}"]
     return []
 

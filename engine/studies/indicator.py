@@ -91,18 +91,17 @@ def _pulsed(
     )
     if quick:
         return shown
+    unknown = shown._replace(tone="depends").adding("What a large one does wasn't found.")
     try:
         account = long_run_states(lowered, progress, _STARTS)
     except EndemicaError:
-        account = None
-    if account is None or account.omissions or account.unsettled or not account.runs:
-        shown = shown._replace(tone="depends").adding("What a large one does wasn't found.")
-    else:
-        shown = shown._replace(tone="dies out")
-    if account and not account.omissions and any(a.endemic for a in account.attractors):
-        lasts = f"{explanation} From some starts, a large one lasts."
-        return shown._replace(verdict="depends on the start", explanation=lasts, tone="depends")
-    return shown
+        return unknown
+    if account.omissions:
+        return unknown
+    if any(attractor.endemic for attractor in account.attractors):
+        lasts = shown._replace(verdict="depends on the start", tone="depends")
+        return lasts.adding("From some starts, a large one lasts.")
+    return unknown if account.unsettled or not account.runs else shown._replace(tone="dies out")
 
 
 def _diluted(found: Reproduction, shares: InProportions) -> Indicator:

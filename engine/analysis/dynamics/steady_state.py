@@ -355,5 +355,5 @@ def solved(matrix: Array, right: Array) -> Array | None:
 
 
 def _is_finite(values: Array) -> bool:
-    # On small arrays, counting takes a third of the time of `all`.
+    # On small arrays, counting is quicker than `all`.
     return bool(np.count_nonzero(np.isfinite(values)) == values.size)

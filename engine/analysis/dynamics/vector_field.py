@@ -33,7 +33,7 @@ _Copied = TypeVar("_Copied")
 
 
 def shallow_copy(original: _Copied) -> _Copied:
-    """As `copy.copy`, in a fifth of the time: continuation makes one at every iteration."""
+    """As `copy.copy`, without its overhead: continuation makes one at every iteration."""
     other = object.__new__(type(original))
     vars(other).update(vars(original))
     return other

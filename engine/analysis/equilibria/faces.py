@@ -78,8 +78,8 @@ class _Probe:
         equations = problem.field.lowered.equations
         # Uneven, so that no two flows chance to cancel.
         self._shares = np.random.default_rng(0).uniform(0.5, 1.5, problem.field.size)
-        is_line = np.arange(len(problem.groups)) >= problem.compartments
-        self._traces = np.where(problem.infected | is_line, _RARE * TRACE, TRACE)
+        self._is_line = np.arange(len(problem.groups)) >= problem.compartments
+        self._traces = np.where(problem.infected | self._is_line, _RARE * TRACE, TRACE)
         self._always = problem.signed & problem.whole.present
         targets = np.array([flow.target or "" for flow in equations.flows], str)
         self._into = np.zeros((len(problem.groups), len(targets)))
@@ -126,8 +126,7 @@ class _Probe:
 
     def without_infection(self, present: Array) -> Array:
         """What the uninfected among these sustain. A delay line may hold past infection."""
-        is_compartment = np.arange(len(present)) < self._problem.compartments
-        return self.sustained(present & ~self._problem.infected & is_compartment)
+        return self.sustained(present & ~self._problem.infected & ~self._is_line)
 
     def _filled(self, present: Array, fills: dict[int, Array]) -> Array:
         """`fills` holds what some groups are known to fill, which saves walking a long chain."""

@@ -53,19 +53,21 @@ class NextGenerationMatrix(NamedTuple):
 
 
 def linearise(field: VectorField, y: Array) -> NextGenerationMatrix:
-    infected = field.infected
-    f = field.jacobian(y, "new_infections", infected)[infected]
-    with np.errstate(invalid="ignore"):
-        v = f - field.jacobian(y, columns=infected)[infected]
-    if np.any(np.diag(f) > _SWAMPING * np.abs(np.diag(v))):
+    generations = _by_subtraction(field, y)
+    if np.any(np.diag(generations.f) > _SWAMPING * np.abs(np.diag(generations.v))):
         rest = VectorField(without_new_cases(field.lowered), field.elements, field.purpose)
         rest.t = field.t
         if rest.size == field.size:
-            others = rest.jacobian(y, "new_infections", infected) - rest.jacobian(
-                y, columns=infected
-            )
-            v = others[infected]
-    return NextGenerationMatrix(f, v)
+            return generations._replace(v=_by_subtraction(rest, y).v)
+    return generations
+
+
+def _by_subtraction(field: VectorField, y: Array) -> NextGenerationMatrix:
+    """V is F less the whole Jacobian."""
+    infected = field.infected
+    f = field.jacobian(y, "new_infections", infected)[infected]
+    with np.errstate(invalid="ignore"):
+        return NextGenerationMatrix(f, f - field.jacobian(y, columns=infected)[infected])
 
 
 def infected_owners(field: VectorField) -> Array:

@@ -19,7 +19,7 @@ from engine.progress import Progress
 
 _NEWTON_STARTS = 4
 # A branch that leaves R0 = 1 is backward if it reaches this far below, in the logarithm of R0.
-_BACKWARD = 1e-3
+BACKWARD = 1e-3
 # A slope of the factor along a curve that is no error of following it.
 _TURNING = 1e-3
 
@@ -42,7 +42,7 @@ def persistence(lowered: Lowered, progress: Progress) -> Persistence | None:
         ]
         if forcing_period(lowered) and not hold_times(lowered.equations):
             # The averaged model only tells whether it is worth looking for a cycle.
-            bends = any(n.p < nodes[0].p - _BACKWARD for _, nodes in search.curves for n in nodes)
+            bends = any(n.p < nodes[0].p - BACKWARD for _, nodes in search.curves for n in nodes)
             cycle = endemic_cycle(without_events(lowered), progress) if bends else None
             return cycle and Persistence(cycle.stable, None)
         if not endemic:
